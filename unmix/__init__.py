@@ -1,0 +1,76 @@
+"""Hyperspectral unmixing for scenes of any size: endmembers and georeferenced abundance maps.
+
+The names in `__all__`, `unmix.plot` and `unmix.testing` are the whole public API.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from unmix._errors import UnmixError, UnmixWarning
+from unmix._version import __version__
+
+if _TYPE_CHECKING:
+    from unmix import plot, testing  # noqa: F401
+    from unmix._api.abundances import abundances
+    from unmix._api.compare import compare
+    from unmix._api.cube import open_cube
+    from unmix._api.extract import extract
+    from unmix._api.identify import identify
+    from unmix._api.metrics import abundance_rmse, spectral_angles
+    from unmix._hooks import hookimpl
+    from unmix._io.geotiff import write_geotiff
+    from unmix._io.library import read_library
+    from unmix._io.raster import Raster
+    from unmix._pipeline.batch import run
+    from unmix._pixels import Pixels
+    from unmix._registry import register_extractor
+
+# Names load on first use, which keeps `unmix --help` clear of NumPy, xarray, dask and GDAL.
+_HOMES = {
+    "Pixels": "_pixels",
+    "Raster": "_io.raster",
+    "abundance_rmse": "_api.metrics",
+    "abundances": "_api.abundances",
+    "compare": "_api.compare",
+    "extract": "_api.extract",
+    "hookimpl": "_hooks",
+    "identify": "_api.identify",
+    "open_cube": "_api.cube",
+    "read_library": "_io.library",
+    "register_extractor": "_registry",
+    "run": "_pipeline.batch",
+    "spectral_angles": "_api.metrics",
+    "write_geotiff": "_io.geotiff",
+}
+
+__all__ = [
+    "Pixels",
+    "Raster",
+    "UnmixError",
+    "UnmixWarning",
+    "__version__",
+    "abundance_rmse",
+    "abundances",
+    "compare",
+    "extract",
+    "hookimpl",
+    "identify",
+    "open_cube",
+    "read_library",
+    "register_extractor",
+    "run",
+    "spectral_angles",
+    "write_geotiff",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name in ("plot", "testing"):
+        return _import_module(f"unmix.{name}")
+    if name in _HOMES:
+        return getattr(_import_module(f"unmix.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'unmix' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "plot", "testing"]

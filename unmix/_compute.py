@@ -1,0 +1,133 @@
+"""Running dask graphs on whatever scheduler is active, with progress and in bounded memory."""
+
+import itertools
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.callbacks import Callback
+from dask.system import CPU_COUNT
+from threadpoolctl import ThreadpoolController
+
+# How much finished output may wait for the writer.
+_BATCH_BYTES = 96 * 2**20
+
+_showing: ContextVar[bool] = ContextVar("unmix_progress", default=False)
+
+
+def active_client() -> Any | None:
+    """Return the dask.distributed client that dask would compute on, if there is one."""
+    if "distributed" not in sys.modules:
+        return None
+    owner = getattr(dask.base.get_scheduler(), "__self__", None)
+    return owner if isinstance(owner, sys.modules["distributed"].Client) else None
+
+
+def local_threads() -> int:
+    """Return how many threads this process may use: dask's `num_workers`, or else every core."""
+    if dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded"):
+        return 1
+    return int(dask.config.get("num_workers", None) or CPU_COUNT)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _OneBlasThread:
+    """Holds BLAS to one thread while any of our threads is inside, since chunks already fill the cores."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._inside = 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._limit = _blas().limit(limits=1)
+            self._inside += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._limit.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()
+
+
+@contextmanager
+def show_progress(enabled: bool) -> Iterator[None]:
+    """Draw a progress bar for each long pass made inside this block."""
+    token = _showing.set(enabled)
+    try:
+        yield
+    finally:
+        _showing.reset(token)
+
+
+@contextmanager
+def _bar(label: str) -> Iterator[Any | None]:
+    if not _showing.get():
+        yield None
+        return
+    from tqdm import tqdm
+
+    layout = "{desc:<22}{percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
+    with tqdm(desc=label, total=1.0, leave=False, delay=0.2, bar_format=layout) as bar:
+        yield bar
+
+
+def _run(tasks: Sequence[Any], bar: Any | None, share: float) -> Sequence[Any]:
+    """Compute delayed tasks, and move the bar on by `share` as they finish."""
+    client = active_client()
+    if bar is None:
+        return dask.compute(*tasks, optimize_graph=False)
+    if client is None:
+
+        def advance(key: object, result: object, graph: object, state: Any, worker: object) -> None:
+            bar.update(share / sum(len(state[k]) for k in ("ready", "waiting", "running", "finished")) * 0.999)
+
+        with Callback(posttask=advance):
+            return dask.compute(*tasks, optimize_graph=False)
+    futures = client.compute(list(tasks), optimize_graph=False)
+    for _ in sys.modules["distributed"].as_completed(futures):
+        bar.update(share / len(futures) * 0.999)
+    return client.gather(futures)
+
+
+def compute(tasks: Sequence[Any], label: str) -> Sequence[Any]:
+    """Compute delayed tasks whose results are small."""
+    with _bar(label) as bar:
+        return _run(tasks, bar, 1.0)
+
+
+def blocks_of(array: da.Array) -> Iterator[tuple[tuple[int, ...], tuple[int, ...], Any]]:
+    """Yield the start, the shape and the delayed value of each block, in row-major order."""
+    starts = itertools.product(*(np.cumsum((0, *sizes[:-1])).tolist() for sizes in array.chunks))
+    return zip(starts, itertools.product(*array.chunks), array.to_delayed().ravel(), strict=True)
+
+
+def stream(array: np.ndarray | da.Array, label: str) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
+    """Bring an array's blocks to this process a few at a time, each with the index at which it starts."""
+    if not isinstance(array, da.Array):
+        yield (0,) * array.ndim, array
+        return
+    blocks = list(blocks_of(array))
+    client = active_client()
+    threads = sum(client.nthreads().values()) if client else local_threads()
+    size = max(threads, _BATCH_BYTES // max(1, int(np.prod(array.chunksize)) * array.dtype.itemsize))
+    with _bar(label) as bar:
+        for first in range(0, len(blocks), size):
+            starts, _, tasks = zip(*blocks[first : first + size], strict=True)
+            yield from zip(starts, _run(tasks, bar, len(tasks) / len(blocks)), strict=True)

@@ -1,0 +1,21 @@
+"""The hooks through which built-in and third-party extractors and readers register."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pluggy
+
+PROJECT = "unmix"
+
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+
+@hookspec
+def unmix_extractors() -> Mapping[str, Callable[..., Any]]:  # type: ignore[empty-body]
+    """Return extractors by name. Each is called as `extractor(pixels, n, **options)`."""
+
+
+@hookspec
+def unmix_readers() -> Mapping[str, Callable[..., Any]]:  # type: ignore[empty-body]
+    """Return readers by name. Each is called as `reader(path, **options)`, and gives a `Raster` or None."""

@@ -1,0 +1,1 @@
+"""Files in and out: cubes, spectral libraries and GeoTIFFs."""

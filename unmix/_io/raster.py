@@ -1,0 +1,43 @@
+"""What a reader hands to unmix."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+
+@dataclass(frozen=True, kw_only=True)
+class Raster:
+    """A cube as its file stores it. unmix does the chunking, scaling, masking and windowing.
+
+    Attributes:
+        shape: `(bands, rows, cols)`.
+        dtype: The type of the stored values.
+        read: `read(rows, cols)` takes two slices and returns the stored values of all bands as a new array
+            of shape `(bands, rows, cols)`, in any memory order. It is pickled and called from many threads,
+            so it holds a path and never an open file.
+        block: The `(rows, cols)` of the smallest window that reads efficiently. By default, one row.
+        scale, offset: `value = stored * scale + offset`; one number, or one for each band.
+        nodata: The stored value that means missing.
+        wavelength, fwhm: In nm, one for each band.
+        good_band: False for each band that the file flags as bad.
+        crs: Anything that `rasterio.crs.CRS.from_user_input` takes.
+        transform: An `affine.Affine` from `(col, row)` to map coordinates, as in rasterio.
+        files: Every file that the values or the metadata come from.
+    """
+
+    shape: tuple[int, int, int]
+    dtype: DTypeLike
+    read: Callable[[slice, slice], np.ndarray]
+    block: tuple[int, int] | None = None
+    scale: ArrayLike = 1.0
+    offset: ArrayLike = 0.0
+    nodata: float | None = None
+    wavelength: ArrayLike | None = None
+    fwhm: ArrayLike | None = None
+    good_band: ArrayLike | None = None
+    crs: Any = None
+    transform: Any = None
+    files: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""From files to files: one scene, a batch, the report."""

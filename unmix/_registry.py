@@ -1,0 +1,143 @@
+"""The extractors and readers that are installed, and the plugins that are broken."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module, metadata
+from typing import Any
+
+import pluggy
+
+from unmix import _hooks
+from unmix._errors import UsageError, cause, warn
+
+BUILT_IN = "unmix"
+_SESSION = "register_extractor"
+_BUILT_IN_MODULES = ("unmix._io.readers", "unmix._extractors")
+_HOOKS = {"extractor": "unmix_extractors", "reader": "unmix_readers"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One extractor or reader, and the package that it came from."""
+
+    kind: str
+    name: str
+    function: Callable[..., Any]
+    package: str
+    version: str = ""
+
+
+class Registry:
+    """Loads plugins one by one, so that a broken one is recorded and stops no other."""
+
+    def __init__(self) -> None:
+        self.entries: list[Entry] = []
+        self.broken: list[tuple[str, str]] = []
+
+    def load(self, package: str, version: str, load: Callable[[], object]) -> None:
+        """Add all that a plugin offers, or nothing of it."""
+        # A manager for each plugin: pluggy cannot say whose answer is whose, and keeps a failed one's hooks.
+        manager = pluggy.PluginManager(_hooks.PROJECT)
+        manager.add_hookspecs(_hooks)
+        try:
+            plugin = load()
+            manager.register(plugin)
+            manager.check_pending()
+            if not manager.get_hookcallers(plugin):
+                raise UsageError("it has no hook; mark unmix_extractors or unmix_readers with @unmix.hookimpl.")
+            self.entries += [
+                Entry(kind, name, function, package, version)
+                for kind, hook in _HOOKS.items()
+                for offer in getattr(manager.hook, hook)()
+                for name, function in _checked(hook, offer).items()
+            ]
+        except (Exception, SystemExit) as error:
+            if package == BUILT_IN:
+                raise
+            self.broken.append((package, cause(error)))
+
+    def named(self, kind: str, name: str) -> list[Entry]:
+        """Return every entry that claims a name."""
+        return [entry for entry in self.entries if (entry.kind, entry.name) == (kind, name)]
+
+    def clashes(self) -> list[str]:
+        """Describe each name that more than one package claims."""
+        claims = (self.named(*key) for key in dict.fromkeys((e.kind, e.name) for e in self.entries))
+        return [_clash(rivals) for rivals in claims if len(rivals) > 1]
+
+
+def _canonical(name: str) -> str:
+    return name.strip().lower().replace("²", "2").replace("_", "-")
+
+
+def _checked(hook: str, offer: object) -> dict[str, Callable[..., Any]]:
+    if not isinstance(offer, Mapping):
+        raise UsageError(f"{hook} must return a dict of functions by name, not {type(offer).__name__}.")
+    for name, function in offer.items():
+        if not isinstance(name, str) or not re.fullmatch(r"\w[\w.+-]*", name):
+            raise UsageError(f"{hook} got the name {name!r}; use letters, digits and hyphens.")
+        if not callable(function):
+            raise UsageError(f"{hook} got {type(function).__name__} for {name!r}, not a function.")
+    return {_canonical(name): function for name, function in offer.items()}
+
+
+def _clash(rivals: list[Entry]) -> str:
+    kind, name = rivals[0].kind, rivals[0].name
+    text = f"The {kind} name {name!r} is claimed by {' and by '.join(e.package for e in rivals)}."
+    if kind == "extractor":
+        text += f" Ask for {' or '.join(repr(f'{e.package}:{name}') for e in rivals)}."
+    return text
+
+
+@cache
+def registry() -> Registry:
+    """Return the registry of this process, loading the plugins on first use."""
+    found = Registry()
+    for module in _BUILT_IN_MODULES:
+        found.load(BUILT_IN, "", lambda module=module: import_module(module))  # type: ignore[misc]
+    for point in sorted(metadata.entry_points(group=_hooks.PROJECT), key=lambda point: point.name):
+        package, version = (point.dist.name, point.dist.version) if point.dist else (point.name, "")
+        found.load(package, version, point.load)
+    return found
+
+
+def readers() -> list[Entry]:
+    """Return the readers in the order to try them: plugins first, since the last built-in takes any file."""
+    found = [entry for entry in registry().entries if entry.kind == "reader"]
+    return sorted(found, key=lambda entry: entry.package == BUILT_IN)
+
+
+def extractor_names() -> list[str]:
+    """Return the name of every extractor."""
+    return list(dict.fromkeys(entry.name for entry in registry().entries if entry.kind == "extractor"))
+
+
+def find_extractor(method: str) -> Entry:
+    """Look up an extractor by its name, or by `package:name` where two packages claim the name."""
+    package, _, name = _canonical(str(method)).rpartition(":")
+    rivals = [e for e in registry().named("extractor", name) if package in ("", _canonical(e.package))]
+    if not rivals:
+        broken = "".join(f" The plugin {who} is broken: {why}" for who, why in registry().broken)
+        raise UsageError(f"Unknown method {method!r}. The methods are {', '.join(extractor_names())}.{broken}")
+    if len(rivals) > 1:
+        if rivals[0].package != BUILT_IN:
+            raise UsageError(_clash(rivals))
+        warn(f"{_clash(rivals)} Using the built-in one.")
+    return rivals[0]
+
+
+def register_extractor(name: str, function: Callable[..., Any]) -> None:
+    """Make `function(pixels, n, **options)` available as `method=name` in this process, without packaging.
+
+    Registering a name again replaces the function, so a notebook cell can be run twice. The name of a
+    built-in or installed extractor is refused.
+    """
+    ((name, function),) = _checked(_SESSION, {name: function}).items()
+    entry = Entry("extractor", name, function, _SESSION)
+    for rival in registry().named("extractor", name):
+        if rival.package != _SESSION:
+            raise UsageError(f"Cannot register {function!r} as {name!r}: {rival.package} has that name.")
+        registry().entries.remove(rival)
+    registry().entries.append(entry)
