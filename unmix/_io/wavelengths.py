@@ -61,7 +61,7 @@ def _scaled(values: np.ndarray, factor: float) -> np.ndarray:
 
 
 def to_nanometres(values: ArrayLike, unit: str | None) -> np.ndarray | None:
-    """Convert band centres to nm, in the same order. Return None if they are not wavelengths (`Index`, say)."""
+    """Convert band centres to nm, or return None if they are not wavelengths (`Index`, say)."""
     values = np.array(values, dtype=np.float64)
     if (constant := _look_up(_RECIPROCALS, unit)) is not None:
         return constant / np.where(values > 0, values, np.nan)
