@@ -45,15 +45,15 @@ HEADER_BYTES = Limit(16 * 10**6, "bytes", "a header", _RIGHT_FILE)
 XML_BYTES = Limit(64 * 10**6, "bytes", "XML metadata", _RIGHT_FILE)
 BANDS = Limit(10_000, "bands", "a scene", "Check the order of its axes, or save a subset of the bands.")
 LIBRARY_BYTES = Limit(256 * 10**6, "bytes", "a library", _SUBSET)
+LIBRARY_TEXT_BYTES = Limit(128 * 10**6, "bytes", "a library in text", _SUBSET)
+LIBRARY_LINES = Limit(200_000, "lines", "a library in text", _SUBSET)
 LIBRARY_SPECTRA = Limit(100_000, "spectra", "a library", _SUBSET)
 LIBRARY_BANDS = Limit(100_000, "bands", "a library", "Resample it to fewer bands.")
 LIBRARY_VALUES = Limit(32 * 10**6, "values", "a library", _SUBSET)
 ARCHIVE_BYTES = Limit(64 * 10**9, "bytes", "the contents of an archive", _UNPACK)
 ARCHIVE_ENTRIES = Limit(10_000, "entries", "an archive", _UNPACK)
 ARCHIVE_INDEX_BYTES = Limit(8 * 10**6, "bytes", "the index of an archive", _UNPACK)
-MATLAB_BYTES = Limit(
-    4 * 10**9, "bytes", "a MATLAB array that must be loaded whole", "Save it with -v7.3, or as .npy."
-)
+MATLAB_VALUES = Limit(500 * 10**6, "values", "a MATLAB array that is loaded whole", "Save it with -v7.3.")
 
 
 def file_size(path: str | os.PathLike[str]) -> int:

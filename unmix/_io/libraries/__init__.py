@@ -1,0 +1,1 @@
+"""The formats of spectral libraries. `unmix._io.library` chooses among them."""
