@@ -1,7 +1,7 @@
 """What a reader hands to unmix."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,11 +20,16 @@ class Raster:
             so it holds a path and never an open file.
         block: The `(rows, cols)` of the smallest window that reads efficiently. By default, one row.
         scale, offset: `value = stored * scale + offset`; one number, or one for each band.
-        nodata: The stored value that means missing.
+        nodata: The stored value that means missing; one number, or one for each band (NaN for none).
         wavelength, fwhm: In nm, one for each band.
         good_band: False for each band that the file flags as bad.
         crs: Anything that `rasterio.crs.CRS.from_user_input` takes.
         transform: An `affine.Affine` from `(col, row)` to map coordinates, as in rasterio.
+        gcps, rpcs: Ground control points (in `crs`) and rational polynomial coefficients, as in rasterio.
+        lookup: For a swath, two integer arrays on a map grid: the row and the column of the pixel that each
+            map cell shows, or -1 for none. `crs` and `transform` then describe that map grid.
+        masks: Functions like `read` that return `(rows, cols)` booleans, True where a pixel is usable, by the
+            reason for leaving the others out: `"nodata"` or `"masked"`.
         files: Every file that the values or the metadata come from.
     """
 
@@ -34,10 +39,14 @@ class Raster:
     block: tuple[int, int] | None = None
     scale: ArrayLike = 1.0
     offset: ArrayLike = 0.0
-    nodata: float | None = None
+    nodata: ArrayLike | None = None
     wavelength: ArrayLike | None = None
     fwhm: ArrayLike | None = None
     good_band: ArrayLike | None = None
     crs: Any = None
     transform: Any = None
+    gcps: Sequence[Any] = ()
+    rpcs: Any = None
+    lookup: tuple[np.ndarray, np.ndarray] | None = None
+    masks: Mapping[str, Callable[[slice, slice], np.ndarray]] = field(default_factory=dict)
     files: tuple[str, ...] = ()

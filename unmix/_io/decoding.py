@@ -1,0 +1,103 @@
+"""The rules that turn a file's stored values into physical ones, and say why some are missing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from unmix._kernels import decode
+from unmix._missing import missing
+
+_SENTINELS = (-9999, -32768)
+# With fewer bands than this, a grey pixel can hold one value in all of them by chance.
+_ENOUGH_BANDS = 8
+
+
+class Decoder:
+    """Decodes chunks. Each pixel is judged alone, so chunking cannot change the result.
+
+    `scale`, `offset`, `nodata` (NaN for none) and `good` have one entry for each band. `guess` turns on the
+    search for undeclared fill.
+    """
+
+    def __init__(
+        self,
+        stored: np.dtype,
+        scale: np.ndarray,
+        offset: np.ndarray,
+        nodata: np.ndarray,
+        good: np.ndarray,
+        guess: bool,
+    ) -> None:
+        self.dtype = np.dtype(np.float64 if np.result_type(stored, np.float32).itemsize > 4 else np.float32)
+        # Numba has no half or extended precision.
+        native = stored.kind in "iu"
+        self._stored = stored.newbyteorder("=") if native else self.dtype
+        self._top = np.iinfo(stored).max if native else np.inf
+        self._good = np.flatnonzero(good)
+        self._guess = guess
+        # Zero is also a true value, so it marks only a whole pixel.
+        self._zero_is_nodata = bool((nodata == 0).any())
+        with np.errstate(over="ignore"):
+            self._nodata = np.where(nodata == 0, np.nan, nodata).astype(self.dtype)
+        declared = np.unique(self._nodata[~np.isnan(self._nodata)])
+        # A nodata near the end of the float range is often written rounded, and then equals no value.
+        huge = "nodata" if (np.abs(declared) >= decode.HUGE).any() else "fill"
+        self._nans = np.array([missing(reason) for reason in ("nodata", "fill", huge)]).astype(self.dtype)
+        marks = [*_SENTINELS, declared[0] if declared.size else np.nan, decode.HUGE]
+        self._marks = np.where([guess, guess, True, guess], marks, np.nan).astype(self.dtype)
+        self._terms = _terms(scale, offset, self.dtype)
+        unscaled = (scale == 1).all() and not offset.any()
+        self._often_unchanged = self._stored == self.dtype and unscaled and declared.size <= 1
+
+    def __call__(self, stored: np.ndarray, masks: Sequence[tuple[str, np.ndarray]] = ()) -> np.ndarray:
+        """Decode `(bands, rows, cols)`, perhaps in place. Each mask is a reason and the pixels it keeps."""
+        order = _memory_order(stored)
+        ordered = np.require(stored.transpose(order), self._stored, ["C", "A", "W"])
+        split = order.index(0)
+        values = ordered.reshape(int(np.prod(ordered.shape[:split])), len(stored), -1)
+        if self._often_unchanged and not decode.any_marked(values.ravel(), self._marks):
+            result = values
+        else:
+            result = np.empty(values.shape, self.dtype)
+            decode.convert(values, result, self._nodata, self._marks, self._terms, self._nans)
+        if masks or self._guess or self._zero_is_nodata:
+            flipped = order.index(2) < order.index(1)
+            self._blank_pixels(values, result, [(why, keep.T if flipped else keep) for why, keep in masks])
+        return result.reshape(ordered.shape).transpose(np.argsort(order))
+
+    def _blank_pixels(
+        self, stored: np.ndarray, result: np.ndarray, masks: list[tuple[str, np.ndarray]]
+    ) -> None:
+        counts, values = decode.find_flat(stored, result, self._good)
+        if not masks and counts.max() <= 0:
+            return
+        dropped = [(reason, ~keep.reshape(counts.shape)) for reason, keep in masks]
+        # In rising rank. What the file declares missing is nodata, whatever it stores there.
+        rules = [(reason, where & (counts != 0)) for reason, where in dropped if reason != "nodata"]
+        if self._guess:
+            extreme = (values <= 0) | (values == self._top)
+            rules.append(("fill", (counts >= _ENOUGH_BANDS) | ((counts > 1) & extreme)))
+        if self._zero_is_nodata:
+            rules.append(("nodata", (counts > 0) & (values == 0)))
+        rules += [(reason, where) for reason, where in dropped if reason == "nodata"]
+        blanks = np.zeros(counts.shape, self.dtype)
+        for reason, where in rules:
+            blanks[where] = missing(reason)
+        if np.isnan(blanks).any():
+            decode.blank(result, blanks)
+
+
+def _memory_order(array: np.ndarray) -> list[int]:
+    return sorted(range(3), key=lambda axis: (array.shape[axis] > 1, -abs(array.strides[axis])))
+
+
+def _terms(scale: np.ndarray, offset: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Return each band's factor, divisor and offset. 0.0001 has no exact float, but 10000 has."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        divisor = np.round(1 / scale)
+        error = np.abs(divisor * scale - 1)
+        # Files also keep a power of ten rounded to single precision.
+        divides = (error < 1e-15) | ((error < 1e-7) & (np.log10(divisor) % 1 == 0))
+    terms = np.array([np.where(divides, 1.0, scale), np.where(divides, divisor, 1.0), offset])
+    rounds_once = divides.all() and not offset.any() and divisor.max() <= 2**24
+    return terms.astype(dtype) if rounds_once else terms
