@@ -1,0 +1,98 @@
+"""Matching a spectral library to a scene: its bands, and its scale."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from unmix._api.library_scale import scale_factor
+from unmix._errors import UnmixError, UsageError
+from unmix._kernels.resampling import resample_spectra, same_bands
+
+__all__ = ["as_spectra", "resample", "scale_factor"]
+
+LEAST_BANDS = 3
+_LEAST_SHARE = 0.05
+
+
+def as_spectra(spectra: Any, name: str) -> xr.DataArray:
+    """Turn the argument `name`, one spectrum or several, into float64 with dims `(endmember, band)`."""
+    rule = f"`{name}` must be spectra of shape (n, bands), or a DataArray with dims (endmember, band)"
+    if not isinstance(spectra, xr.DataArray):
+        try:
+            values = np.atleast_2d(np.ma.filled(np.ma.asarray(spectra, dtype=np.float64), np.nan))
+        except (TypeError, ValueError):
+            raise UsageError(f"{rule}, not {type(spectra).__name__}.") from None
+        if values.ndim != 2:
+            raise UsageError(f"{rule}, but has the shape {values.shape}.")
+        spectra = xr.DataArray(values, dims=("endmember", "band"))
+    if spectra.dims == ("band",):
+        spectra = spectra.expand_dims("endmember")
+    if set(spectra.dims) != {"endmember", "band"} or not spectra.size:
+        raise UsageError(f"{rule}, but has the sizes {dict(spectra.sizes)}.")
+    return spectra.transpose("endmember", "band").astype(np.float64).compute()
+
+
+def _per_band(array: xr.DataArray, key: str) -> np.ndarray:
+    """Return a coordinate of the bands, with NaN where it is unknown."""
+    if key not in array.coords or array[key].dims != ("band",):
+        return np.full(array.sizes["band"], np.nan)
+    values = np.asarray(array[key].values, dtype=np.float64)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _measured(library: xr.DataArray) -> np.ndarray:
+    values = np.array(library.values, dtype=np.float64)
+    values[~np.isfinite(values) | (_per_band(library, "good_band") == 0)] = np.nan
+    if "library" in library.attrs and len(values) > 1:
+        # Files often hold 0 or -0.01 in every spectrum where the air absorbs, without saying so.
+        values[:, (values == values[0]).all(axis=0) & (values[0] <= 0)] = np.nan
+    return values
+
+
+def _by_position(values: np.ndarray, good: np.ndarray, name: str, lacking: str) -> np.ndarray:
+    if values.shape[1] == len(good):
+        return values
+    if values.shape[1] != good.sum():
+        counts = f"{len(good)}" + ("" if good.all() else f" ({good.sum()} of them good)")
+        raise UnmixError(
+            f"{name} has {values.shape[1]} bands and the data has {counts}, but {lacking} no wavelengths to "
+            "match them by. Give both their wavelengths, or the same bands."
+        )
+    result = np.full((len(values), len(good)), np.nan)
+    result[:, good] = values
+    return result
+
+
+def _span(wavelengths: np.ndarray) -> str:
+    return f"{np.nanmin(wavelengths):g} to {np.nanmax(wavelengths):g} nm"
+
+
+def resample(library: xr.DataArray, target: xr.DataArray) -> xr.DataArray:
+    """Return a library `(endmember, band)` on the bands of `target`, with NaN where it does not reach.
+
+    The result has the library's attributes and endmember coordinates, and the target's band coordinates.
+    Bands that the target flags as bad are resampled like the rest, but do not count as overlap.
+    """
+    library = library.transpose("endmember", "band")
+    name, values = library.attrs.get("library", "The library"), _measured(library)
+    source, wanted = _per_band(library, "wavelength"), _per_band(target, "wavelength")
+    good = _per_band(target, "good_band") != 0
+    unknown = np.isnan(source).all(), np.isnan(wanted).all()
+    if any(unknown):
+        lacking = "they have" if all(unknown) else "the library has" if unknown[0] else "the data has"
+        values = _by_position(values, good, name, lacking)
+    elif not same_bands(source, wanted):
+        values = resample_spectra(
+            values, source, wanted, _per_band(library, "fwhm"), _per_band(target, "fwhm")
+        )
+        shared = int(np.sum(good & np.isfinite(values).any(axis=0)))
+        needed = max(min(LEAST_BANDS, good.sum()), int(np.ceil(_LEAST_SHARE * good.sum())))
+        if shared < needed:
+            raise UnmixError(
+                f"{name} ({_span(source)}) covers {shared} of the {good.sum()} good bands of the data "
+                f"({_span(wanted)}), but must cover at least {needed}. Check the units of both."
+            )
+    coords = {key: c.variable for key, c in library.coords.items() if c.dims == ("endmember",)}
+    coords |= {key: c.variable for key, c in target.coords.items() if c.dims == ("band",)}
+    return xr.DataArray(values, coords, ("endmember", "band"), attrs=dict(library.attrs))
