@@ -11,12 +11,12 @@ from unmix._errors import UnmixError, cause
 from unmix._io import hdf5, limits
 
 _NUMERIC = {"double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
-# Deflate cannot shrink anything more than this, and a double may be stored in one byte.
+# Deflate cannot shrink anything more than this.
 _BEST_COMPRESSION = 1032
 
 
 class MatFile:
-    """A `.mat` file. `arrays` gives the shape of each numeric variable, as MATLAB shows it."""
+    """A `.mat` file. `arrays` and `dtypes` give the shape and type of each numeric variable, as in MATLAB."""
 
     def __init__(self, path: str) -> None:
         self.path = path
@@ -24,6 +24,7 @@ class MatFile:
         listed = self._list_hdf5() if self.is_hdf5 else self._list_classic()
         self._shapes = {name: tuple(shape) for name, shape, _ in listed}
         self.arrays = {name: tuple(shape) for name, shape, kind in listed if kind in _NUMERIC}
+        self.dtypes = {name: np.dtype(kind) for name, _, kind in listed if kind in _NUMERIC}
 
     def contents(self) -> str:
         """Describe the numeric variables for a message."""
@@ -71,9 +72,8 @@ class MatFile:
         with self._reading():
             return list(whosmat(self.path, appendmat=False))
 
-    def _load_classic(self, name: str) -> np.ndarray:
-        from scipy.io import loadmat
-
+    def check_loadable(self, name: str) -> None:
+        """Refuse a variable that is too large to load whole, or larger than the file could hold."""
         count, size = math.prod(self._shapes[name]), limits.file_size(self.path)
         if count > size * _BEST_COMPRESSION:
             raise UnmixError(
@@ -81,6 +81,11 @@ class MatFile:
                 f"that it promises in `{name}`. The copy is probably incomplete."
             )
         limits.MATLAB_VALUES.check(count, f"`{name}` in {self.path}")
+
+    def _load_classic(self, name: str) -> np.ndarray:
+        from scipy.io import loadmat
+
+        self.check_loadable(name)
         with self._reading():
             return np.asarray(loadmat(self.path, appendmat=False, variable_names=[name])[name])
 

@@ -5,8 +5,12 @@ from typing import Any
 
 from unmix._hooks import hookimpl
 from unmix._io.readers.emit import read_emit
+from unmix._io.readers.enmap import read_enmap
 from unmix._io.readers.envi import read_envi
 from unmix._io.readers.gdal import read_gdal
+from unmix._io.readers.matrix import read_mat, read_npy
+from unmix._io.readers.neon import read_neon
+from unmix._io.readers.prisma import read_prisma
 
 
 @hookimpl
@@ -14,6 +18,11 @@ def unmix_readers() -> dict[str, Callable[..., Any]]:
     # In the order to try them. GDAL takes any file, so it comes last.
     return {
         "emit": read_emit,
+        "enmap": read_enmap,
+        "neon": read_neon,
+        "prisma": read_prisma,
+        "mat": read_mat,
+        "npy": read_npy,
         "envi": read_envi,
         "gdal": read_gdal,
     }
