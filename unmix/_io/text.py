@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|['\t\r\n]")
 
 
@@ -49,7 +50,8 @@ def decode_text(raw: bytes, name: str, *, keep_line_ends: bool = False) -> str:
     a guess for other letters: pass the names that reach the user to `warn_of_guess`.
     """
     if _is_legacy(raw):
-        text = raw.decode("cp1252", errors="replace")
+        # Byte by byte, so that one stray byte does not garble a file that is otherwise UTF-8.
+        text = raw.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
     else:
         encoding = _marked_encoding(raw) or "utf-8"
         try:

@@ -18,7 +18,7 @@ from unmix._io.libraries.spectra import (
 )
 from unmix._io.libraries.table import Table, split_rows, to_table
 
-_PLOT_COLUMN = re.compile(r"^[ \t]*column\s+\d+\s*:(.*)$", re.IGNORECASE | re.MULTILINE)
+_PLOT_COLUMN = re.compile(r"^[^\S\n]*column\s+\d+\s*:(.*)$", re.IGNORECASE | re.MULTILINE)
 _NEEDS_NUMBER = "where a number is needed. Correct it, or leave the cell empty if the value is missing."
 
 
@@ -30,10 +30,9 @@ def _refuse_text(table: Table) -> None:
 
 def read_plot_file(text: str, name: str) -> Spectra | None:
     """Read what ENVI saves from a plot window, or return None for other text."""
-    if (
-        not re.match(r"\s*(ENVI ASCII|column 1:)", text, re.IGNORECASE)
-        and "ENVI ASCII Plot" not in text[:1000]
-    ):
+    if re.match(r'"?band"?[,;\t]', text):  # Ours, in which a name may say anything.
+        return None
+    if not re.search(r"(^|[\r\n])\s*(ENVI\sASCII\sPlot|column\s1:)", text[:1000], re.IGNORECASE):
         return None
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     columns = list(_PLOT_COLUMN.finditer(text))
@@ -43,8 +42,8 @@ def read_plot_file(text: str, name: str) -> Spectra | None:
     table = to_table(split_rows("\n" * text.count("\n", 0, end) + text[end:], name, " "), name)
     if (wrong := np.flatnonzero(table.present.sum(axis=1) != len(names))).size:
         raise UnmixError(
-            f"{name} has {table.present[wrong[0]].sum()} values on line {table.lines[wrong[0], 0]}, but names "
-            f"{len(names)} columns. The copy may be incomplete."
+            f"{name} has {table.present[wrong[0]].sum()} values on line {table.lines[wrong[0], 0]}, but "
+            f"names {len(names)} columns. The copy may be incomplete."
         )
     _refuse_text(table)
     if role_of(names[0]) not in ("wavelength", "band"):
@@ -57,9 +56,13 @@ def _band_columns(table: Table, numeric: np.ndarray, transposed: bool) -> np.nda
     found = np.flatnonzero(numeric)
     bands = np.zeros(len(numeric), bool)
     bands[found[0] : len(numeric) if transposed else found[-1] + 1] = True
-    for column in np.flatnonzero(~bands & table.filled[0]):
-        if re.match(r"\s*\d", table.cells[0, column]) and np.isfinite(table.values[1:, column]).all():
-            raise table.fault(0, int(column), _NEEDS_NUMBER)
+    # Numbers under a mistyped wavelength at either end would otherwise pass for a label.
+    for column in (found[0] - 1, found[-1] + 1):
+        if 0 < column < len(bands) and np.isfinite(table.values[1:, column]).any():
+            worded = table.text[0, column] and not re.search(
+                r"^\W*\d|^#|\d{3}|\d[.,]\d", table.cells[0, column]
+            )
+            bands[column] |= not worded and not table.text[1:, column].any()
     return bands
 
 
@@ -117,7 +120,7 @@ def read_delimited(text: str, name: str) -> Spectra:
             transposed or not heading or is_name_heading(heading) or role_of(heading)
         ):
             continue
-        if not (transposed and unit_of(heading)):
+        if not transposed or (table.text[0, column] and not unit_of(heading)) or len(set(cells)) > 1:
             add_label(spectra.labels, heading, cells)
     if has_axis:
         _add_axis(spectra, axis[bands], _axis_name(axis_name, headings, transposed))

@@ -29,6 +29,9 @@ def read_envi(header_path: Path, data_path: Path, classes_path: Path | None = No
     names = header.names("spectra names", len(values)) or numbered(len(values))
     warn_of_guess(raw, header.name, names)
     spectra = Spectra([without_plot_suffix(name) for name in names], values, *header.wavelengths())
+    unit = header.text("wavelength units") or "index"
+    if spectra.wavelength is None and "wavelength" in header and unit.lower() not in ("index", "unknown"):
+        warn(f"{header.name} has `wavelength units` = {quoted(unit)}, so its wavelengths were left out.")
     if classes_path:
         spectra.labels = _read_classes(classes_path, spectra.names)
     elif beside := find_beside(data_path, data_path.stem, (".csv", f"{data_path.suffix}.csv")):

@@ -6,12 +6,13 @@ from collections import Counter
 import numpy as np
 
 from unmix._errors import UnmixError
-from unmix._io.libraries.roles import role_of, unit_of
+from unmix._io.libraries.roles import plain, role_of, unit_of
 from unmix._io.libraries.spectra import is_name_heading, is_numbering
 from unmix._io.libraries.table import Table
 from unmix._io.wavelengths import is_unit, to_nanometres
 
 _MOST_TITLE_ROWS = 200
+_LABEL_HEADING = re.compile(r"(\w+ )?(id|name|class|label|sample|material|type|category|species|code|file)")
 _BAND_HEADING = re.compile(
     r"(?P<prefix>x|w|r|wl|wvl|nm|rrs|refl?|reflectance|lambda|wavelength|(?P<counted>b|band|ch|channel))?"
     r"[ _]?(?P<number>\d+([.,]\d+)?)[ _]?(?P<unit>\D*)"
@@ -39,6 +40,12 @@ def band_headings(table: Table, row: int) -> tuple[np.ndarray, str]:
     if not unit and counted and np.nanmin(numbers) < 300:
         return numbers, "band"
     return numbers, f"wavelength {unit or unit_of(prefix or '') or ''}".strip()
+
+
+def _heads_labels(cell: str) -> bool:
+    return (
+        is_name_heading(cell) or role_of(cell) == "wavelength" or bool(_LABEL_HEADING.fullmatch(plain(cell)))
+    )
 
 
 def _mostly_one_way(values: np.ndarray) -> bool:
@@ -91,8 +98,8 @@ def _first_full_row(table: Table) -> int:
     body = np.flatnonzero(numbers >= max(1, numbers.max() / 2))
     if not body.size:
         raise UnmixError(
-            f"{table.name} has no column of numbers, so it is not a spectral library. If it lists the classes "
-            "of an ENVI library, keep the .sli and .hdr of the same name beside it."
+            f"{table.name} has no column of numbers, so it is not a spectral library. If it lists the "
+            "classes of an ENVI library, keep the .sli and .hdr of the same name beside it."
         )
     row = int(body[0])
     needed = max(min(2, counts[row]), numbers[row] - (numbers[row] > 2))
@@ -106,8 +113,9 @@ def _first_full_row(table: Table) -> int:
 
 def _undecided(table: Table, what: str) -> UnmixError:
     return UnmixError(
-        f"{table.name} does not show {what}. Give it a first row of headings, with `wavelength` over "
-        "the wavelengths (or `band` over band numbers) and a name over each spectrum."
+        f"{table.name} does not show {what}. Give it a first row of headings, "
+        "with `wavelength` over the wavelengths (or `band` over band numbers), "
+        "or with `name` over the names of spectra that are in rows."
     )
 
 
@@ -149,7 +157,7 @@ def orient(table: Table) -> tuple[Table, bool, bool]:
     body = table.values[1:]
     labelled = table.text[1:].all(axis=0).any() and len(body) > 0
     if np.isfinite(headings).sum() > 1:
-        named = any(is_name_heading(cell) or role_of(cell) == "wavelength" for cell in table.cells[0])
+        named = any(map(_heads_labels, table.cells[0][table.text[0]]))
         worded = not np.isfinite(table.values[0]).any()
         if _is_axis(headings, body[:, np.isfinite(headings)]) and (worded <= labelled or headings[0] != 1):
             return table, False, True

@@ -9,7 +9,8 @@ _ROLES = {
     "fwhm": r"(band |spectral )?(fwhms?|resolution|band ?widths?|band ?pass)( fwhm)?",
     "wavelength": (
         r"(band |cent(er|re|ral) )?(wave ?lengths?|wvl|wavl|wave|wl|cwl|lambda|λ|wave ?numbers?)"
-        r"( cent(er|re))?|band cent(er|re)s?|wellenl(ä|ae)nge|longueur d.onde|longitud de onda|lunghezza d.onda"
+        r"( cent(er|re))?|band cent(er|re)s?"
+        r"|wellenl(ä|ae)nge|longueur d.onde|longitud de onda|lunghezza d.onda"
     ),
     "band": r"(bands?|channels?)( (number|no|nr|index|id))?|data value = channel number",
     "bbl": r"bbl|good (bands?|wavelengths?)|bad band list",

@@ -122,9 +122,19 @@ def sorted_out(spectra: Spectra, name: str) -> Spectra:
             roles[row] = None
     _take_bands(spectra, rows, name)
     kept = [row for row, role in enumerate(roles) if role is None]
+    if len(kept) > 2 and _is_total(spectra, kept):
+        kept.pop()
     spectra.names, spectra.values = [spectra.names[row] for row in kept], spectra.values[kept]
     spectra.labels = {key: [cells[row] for row in kept] for key, cells in spectra.labels.items()}
     return spectra
+
+
+def _is_total(spectra: Spectra, rows: list[int]) -> bool:
+    """Tell whether the last of some rows is a spreadsheet's sum of the others."""
+    if plain(spectra.names[rows[-1]]) not in ("total", "totals", "grand total", "sum"):
+        return False
+    last, total = spectra.values[rows[-1]], np.nansum(spectra.values[rows[:-1]], axis=0)
+    return bool(np.all(np.isclose(last, total, rtol=0.01) | np.isnan(last)))
 
 
 def _same_bands(spectra: Spectra, *rows: int) -> bool:
@@ -143,10 +153,9 @@ def to_array(spectra: Spectra, name: str) -> xr.DataArray:
         warn(
             f"{name} holds {value:g}, which was read as a value. If it means missing, leave its cells empty."
         )
-    if spectra.wavelength is not None and np.any(spectra.wavelength <= 0):
-        raise UnmixError(
-            f"{name} has a wavelength of {np.nanmin(spectra.wavelength):g}. All must be positive."
-        )
+    centres = np.empty(0) if spectra.wavelength is None else spectra.wavelength
+    if (wrong := centres[(centres <= 0) | np.isinf(centres)]).size:
+        raise UnmixError(f"{name} has a wavelength of {wrong[0]:g}. Each must be a positive number.")
     # Objects, because NumPy's strings would each take the room of the longest.
     texts = {"endmember": spectra.names, **spectra.labels}
     coords = {key: ("endmember", np.array(cells, dtype=object)) for key, cells in texts.items()}
