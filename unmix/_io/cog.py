@@ -30,7 +30,7 @@ from unmix._kernels.overviews import halve
 _FLOAT = np.dtype("<f4")
 _WORKING_BYTES = 8 * 2**20
 # Each compressing thread holds a few copies of a tile.
-_TILE_BYTES_IN_FLIGHT = 32 * 2**20
+_TILE_BYTES_IN_FLIGHT = 48 * 2**20
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class CogWriter:
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def write(self, block: np.ndarray, row: int, col: int) -> None:
-        """Store `(bands, rows, cols)` values whose first pixel is at `row` and `col`. Each pixel comes once."""
+        """Store `(bands, rows, cols)` values that start at `row` and `col`. Each pixel comes once."""
         image, (bands, rows, cols) = self._target, block.shape
         if bands != image.bands or not (0 <= row <= image.rows - rows and 0 <= col <= image.cols - cols):
             raise UnmixError(

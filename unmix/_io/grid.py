@@ -108,14 +108,13 @@ class Grid:
             lookup[axis] = index.astype(lookup.dtype)[self.lookup[axis]]
         shown = (lookup >= 0).all(axis=0)
         lookup[:, ~shown] = -1
-        (top, bottom), (left, right) = (_extent(shown.any(axis=axis)) for axis in (1, 0))
+        (top, bottom), (left, right) = (_extent(indices) for indices in np.nonzero(shown))
         transform = compose(self.transform, Affine.translation(left, top))
         return replace(self, shape=shape, transform=transform, lookup=lookup[:, top:bottom, left:right])
 
 
-def _extent(flags: np.ndarray) -> tuple[int, int]:
-    where = np.flatnonzero(flags)
-    return (int(where[0]), int(where[-1]) + 1) if where.size else (0, 1)
+def _extent(indices: np.ndarray) -> tuple[int, int]:
+    return (int(indices.min()), int(indices.max()) + 1) if indices.size else (0, 1)
 
 
 def _viewed_gcp(point: GroundControlPoint, view: Affine) -> GroundControlPoint:

@@ -113,4 +113,4 @@ def excluded_bands(ranges: np.ndarray, wavelength: np.ndarray | None, name: str)
             f"exclude reaches only {ranges.max():g}, but the bands of {name} start at "
             f"{np.nanmin(wavelength):g} nm. Give the ranges in nm."
         )
-    return ((wavelength >= ranges[:, :1]) & (wavelength <= ranges[:, 1:])).any(axis=0)
+    return np.logical_or.reduce((wavelength >= ranges[:, :1]) & (wavelength <= ranges[:, 1:]))

@@ -26,7 +26,7 @@ class _Clear:
     flags: list[int]
 
     def __call__(self, rows: slice, cols: slice) -> np.ndarray:
-        return ~(self.layers(rows, cols)[self.flags] > 0).any(axis=0)
+        return self.layers(rows, cols)[self.flags].max(axis=0) <= 0
 
 
 def read_emit(path: str, cloud_mask: bool | str | os.PathLike[str] = False) -> Raster | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from rasterio.enums import ColorInterp, Interleaving, MaskFlags
+from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.windows import Window
 
 from unmix._errors import UnmixError, warn
@@ -28,7 +28,6 @@ class _Bands:
     path: str
     indexes: list[int]
     dtype: np.dtype
-    by_pixel: bool
 
     def __call__(self, rows: slice, cols: slice) -> np.ndarray:
         window = Window.from_slices(rows, cols)
@@ -91,7 +90,7 @@ def _describe(dataset: Any, path: str, header_path: str | None, direct: Uncompre
     if header and not (grid.get("transform") or grid.get("gcps") or grid["rpcs"]):
         with header_dataset(header) as stand_in:
             grid = header_grid(header, stand_in)
-    read: Any = _Bands(path, indexes, dtype, dataset.interleaving == Interleaving.pixel)
+    read: Any = _Bands(path, indexes, dtype)
     block = dataset.block_shapes[0]
     if direct and dataset.driver == "GTiff" and alpha is None and direct.dtype.name == dtype.name:
         read, block = direct, _direct_block(direct, dataset)
@@ -103,7 +102,7 @@ def _describe(dataset: Any, path: str, header_path: str | None, direct: Uncompre
         else [os.path.abspath(f) if os.path.exists(f) else f for f in dataset.files]
     )
     return Raster(
-        shape=(len(indexes), *dataset.shape),
+        shape=(len(indexes), dataset.height, dataset.width),
         dtype=dtype,
         read=read,
         block=block,
