@@ -1,0 +1,128 @@
+"""A colour view of a scene: which pixels, which bands, their stretch, and where labels go."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+# More curves or panels than this cannot be told apart.
+MOST_SHOWN = 24
+
+_MAP_PIXELS = 300_000
+_LONGEST_SIDE = 4000
+# What the maps of a large library share between them.
+_ALL_PIXELS = 6_000_000
+
+_RED_GREEN_BLUE_NM = np.array([640.0, 550.0, 465.0])
+_NEAR_NM = 40.0
+
+
+def stride(shape: Sequence[int], maps: int = 1) -> int:
+    """Return the step between the rows, and the columns, that are drawn of some maps of one shape."""
+    rows, cols = shape
+    pixels = min(_MAP_PIXELS, max(1, _ALL_PIXELS // maps))
+    step = max(1, math.ceil(max(shape) / _LONGEST_SIDE), math.isqrt(rows * cols // pixels))
+    while math.ceil(rows / step) * math.ceil(cols / step) > pixels:
+        step += 1
+    return step
+
+
+def by_importance(means: Sequence[float]) -> list[int]:
+    """Order endmembers for showing: as they come, or by their mean abundance if there are too many."""
+    order = range(len(means))
+    return list(order) if len(means) <= MOST_SHOWN else sorted(order, key=lambda k: -abs(means[k]))
+
+
+def band_axis(array: xr.DataArray) -> tuple[np.ndarray, bool]:
+    """Return where each band lies, and whether that is a wavelength and not a band's number."""
+    if "wavelength" in array.coords and array["wavelength"].dims == ("band",):
+        wavelength = np.asarray(array["wavelength"].values, dtype=float)
+        if np.isfinite(wavelength).any():
+            return wavelength, True
+    if "band" in array.coords and array["band"].dtype.kind in "iu":
+        return array["band"].values.astype(float), False
+    return np.arange(1.0, array.sizes["band"] + 1), False
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """For red, green and blue, or for grey alone: the indices of the bands that may serve, best first."""
+
+    bands: np.ndarray
+    true: bool
+    caption: str
+
+    def take(self, block: np.ndarray, wanted: np.ndarray | None = None) -> np.ndarray:
+        """Return the channels of a block `(band, y, x)`.
+
+        No coordinate tells of a band that is wholly missing, so where a `wanted` pixel lacks a band, the next
+        best stands in. Deciding that for each pixel keeps the picture free of the chunks' outlines.
+        """
+        layers = block[self.bands[:, 0]].astype(np.float32)
+        for layer, bands in zip(layers, self.bands, strict=True):
+            lacking = ~np.isfinite(layer)
+            rows, cols = np.nonzero(lacking if wanted is None else lacking & wanted)
+            for band in bands[1:]:
+                if not rows.size:
+                    break
+                layer[rows, cols] = values = block[band, rows, cols]
+                rows, cols = rows[~np.isfinite(values)], cols[~np.isfinite(values)]
+        return layers
+
+    def picture(self, layers: np.ndarray) -> np.ndarray:
+        """Stretch what `take` gave to RGBA bytes `(y, x, 4)`, clear where a pixel is missing."""
+        valid = np.isfinite(layers).all(axis=0)
+        image = np.zeros((*valid.shape, 4), np.uint8)
+        if not valid.any():
+            return image
+        known = layers[:, valid]
+        low, high = np.percentile(known, [0.5, 99.5], axis=1, keepdims=True).astype(np.float32)
+        if self.true:
+            # One gain for all three keeps grass green. Taking off the darkest value lifts the haze.
+            low = np.minimum(low, 0.75 * low)
+            high = low + (high - low).max()
+        level = np.divide(known - low, high - low, out=np.full_like(known, 0.5), where=high > low)
+        level = level.clip(0, 1) ** (0.55 if self.true else 0.8)
+        image[valid, :3] = (255 * level.T).round()
+        image[valid, 3] = 255
+        return image
+
+
+def choose_channels(cube: xr.DataArray, endmembers: xr.DataArray | None = None) -> Channels:
+    """Choose true colour if the good bands allow it, or else three bands far apart, or else grey."""
+    at, in_nm = band_axis(cube)
+    usable = np.isfinite(at)
+    wishes = [cube["good_band"].values.astype(bool)] if "good_band" in cube.coords else []
+    if endmembers is not None and endmembers.sizes["band"] == len(at):
+        wishes.append(np.isfinite(endmembers).any("endmember").values)
+    for wish in wishes:
+        usable = usable & wish if (usable & wish).any() else usable
+    bands = np.flatnonzero(usable)
+    known = at[bands]
+    true = in_nm and bool(abs(known - _RED_GREEN_BLUE_NM[:, None]).min(axis=1).max() <= _NEAR_NM)
+    shares = [5 / 6, 1 / 2, 1 / 6] if len(bands) >= 3 else [1 / 2]
+    targets = _RED_GREEN_BLUE_NM if true else np.sort(known)[(np.array(shares) * len(bands)).astype(int)]
+    order = bands[np.argsort(abs(known - targets[:, None]), axis=1, kind="stable")]
+    kind = "True colour" if true else "False colour" if len(order) == 3 else "Grey"
+    listed = ", ".join(f"{value:.0f}" for value in at[order[:, 0]])
+    where = f"{listed} nm" if in_nm else f"band{'s' * (len(order) > 1)} {listed}"
+    return Channels(order, true, f"{kind} ({where})")
+
+
+def label_offsets(points: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Place a label beside each point, inside a picture and as clear of the other marks as can be.
+
+    `points` is `(n, 2)` and `size` is the picture's, both across and then down, in widths of a label.
+    """
+    turns = np.radians([-45, -135, 45, 135, -90, 0, 180, 90])
+    choices = np.column_stack([np.cos(turns), np.sin(turns)])
+    offsets = np.zeros_like(points, dtype=float)
+    for k, point in enumerate(points):
+        others = np.vstack([np.delete(points, k, axis=0), points[:k] + offsets[:k]])
+        places = point + choices
+        room = np.linalg.norm(places[:, None] - others, axis=2).min(axis=1, initial=1.2)
+        outside = ((places < 0.5) | (places > size - 0.5)).any(axis=1)
+        offsets[k] = choices[np.argmax(room - outside)]
+    return offsets
