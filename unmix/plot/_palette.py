@@ -10,7 +10,7 @@ _PALETTE = (
     *("#1f6fb5", "#e07b00", "#1a9874", "#b8326b", "#6b4fbb", "#8c5a2b"),
     *("#17a5c4", "#8f9a12", "#d9402a", "#566573", "#d46bc8", "#2f6b1e"),
 )
-_NO_ENDMEMBER = "#44607f"
+NEUTRAL, CHOSEN = "#44607f", "#d9402a"
 _GOLDEN_TURN = 0.381966
 _ERROR_STOPS = ("#fdf6dd", "#fbc878", "#ee7f54", "#b93a6c", "#5f1f7a", "#160f33")
 # Past this percentile a few odd pixels would wash out the rest of a map.
@@ -49,23 +49,24 @@ def _scale(stops: tuple[str, ...], values: np.ndarray, least: float) -> Scale:
     known = values[np.isfinite(values)]
     if not known.size:
         return Scale(stops, 1.0, False, False)
-    top = float(f"{np.percentile(known, _TOP_PERCENTILE) or known.max():.2g}")
-    top = max(top, least) if top > 0 else 1.0
+    top = max(np.percentile(known, _TOP_PERCENTILE), least) or known.max()
+    top = float(f"{top:.2g}") if top > 0 else 1.0
     slack = top / 200
     return Scale(stops, top, bool(known.min() < -slack), bool(known.max() > top + slack))
 
 
 def abundance_scale(values: np.ndarray, index: int | None) -> Scale:
     """Shade from white through an endmember's colour, up to 1 or as far as a loose solver went."""
-    code = _NO_ENDMEMBER if index is None else colour(index)
+    code = NEUTRAL if index is None else colour(index)
     own = _channels(code)
     pale, dark = ("#" + shade.astype(np.uint8).tobytes().hex() for shade in (own * 0.45 + 140, own * 0.45))
     return _scale(("#ffffff", pale, code, dark), values, 1.0)
 
 
 def error_scale(values: np.ndarray) -> Scale:
-    """Shade from cream to near black."""
-    return _scale(_ERROR_STOPS, values, 0.0)
+    """Shade from cream to near black, and keep a map of even noise pale."""
+    known = values[np.isfinite(values)]
+    return _scale(_ERROR_STOPS, known, 4 * float(np.median(known)) if known.size else 0.0)
 
 
 def brightness_scale(values: np.ndarray) -> Scale:

@@ -15,8 +15,15 @@ _LONGEST_SIDE = 4000
 # What the maps of a large library share between them.
 _ALL_PIXELS = 6_000_000
 
+# The longer side of a colour view, in widths of a label, at a middling size.
+_VIEW_LABELS = 22
+_THINNEST = 16
+
 _RED_GREEN_BLUE_NM = np.array([640.0, 550.0, 465.0])
 _NEAR_NM = 40.0
+_WATER_VAPOUR_NM = ((1330, 1480), (1780, 1980))
+# How far along the bands false colour is taken. From 400 to 2500 nm, these are SWIR, NIR and green.
+_FALSE_COLOUR_SHARES = np.array([0.6, 0.22, 0.08])
 
 
 def stride(shape: Sequence[int], maps: int = 1) -> int:
@@ -27,6 +34,11 @@ def stride(shape: Sequence[int], maps: int = 1) -> int:
     while math.ceil(rows / step) * math.ceil(cols / step) > pixels:
         step += 1
     return step
+
+
+def shown_ratio(shape: Sequence[int]) -> float:
+    """Return the width over the height at which an image is drawn: its own, unless it is a sliver."""
+    return min(max(shape[1] / shape[0], 1 / _THINNEST), _THINNEST)
 
 
 def by_importance(means: Sequence[float]) -> list[int]:
@@ -80,30 +92,31 @@ class Channels:
         known = layers[:, valid]
         low, high = np.percentile(known, [0.5, 99.5], axis=1, keepdims=True).astype(np.float32)
         if self.true:
-            # One gain for all three keeps grass green. Taking off the darkest value lifts the haze.
-            low = np.minimum(low, 0.75 * low)
-            high = low + (high - low).max()
+            # One stretch for all three keeps the hues. Taking off most of the darkest value lifts the haze.
+            low, high = min(low.min(), 0.75 * low.min()), high.max()
         level = np.divide(known - low, high - low, out=np.full_like(known, 0.5), where=high > low)
-        level = level.clip(0, 1) ** (0.55 if self.true else 0.8)
+        level = level.clip(0, 1) ** (0.62 if self.true else 0.8)
         image[valid, :3] = (255 * level.T).round()
         image[valid, 3] = 255
         return image
 
 
 def choose_channels(cube: xr.DataArray, endmembers: xr.DataArray | None = None) -> Channels:
-    """Choose true colour if the good bands allow it, or else three bands far apart, or else grey."""
+    """Choose true colour if the good bands allow it, or else false colour, or else grey."""
     at, in_nm = band_axis(cube)
     usable = np.isfinite(at)
     wishes = [cube["good_band"].values.astype(bool)] if "good_band" in cube.coords else []
     if endmembers is not None and endmembers.sizes["band"] == len(at):
-        wishes.append(np.isfinite(endmembers).any("endmember").values)
+        wishes.append(endmembers.notnull().any("endmember").values)
+    if in_nm:
+        wishes += [(at < low) | (at > high) for low, high in _WATER_VAPOUR_NM]
     for wish in wishes:
         usable = usable & wish if (usable & wish).any() else usable
     bands = np.flatnonzero(usable)
     known = at[bands]
     true = in_nm and bool(abs(known - _RED_GREEN_BLUE_NM[:, None]).min(axis=1).max() <= _NEAR_NM)
-    shares = [5 / 6, 1 / 2, 1 / 6] if len(bands) >= 3 else [1 / 2]
-    targets = _RED_GREEN_BLUE_NM if true else np.sort(known)[(np.array(shares) * len(bands)).astype(int)]
+    ranks = np.maximum(_FALSE_COLOUR_SHARES * len(bands), [2, 1, 0]).astype(int) if len(bands) >= 3 else [0]
+    targets = _RED_GREEN_BLUE_NM if true else np.sort(known)[ranks]
     order = bands[np.argsort(abs(known - targets[:, None]), axis=1, kind="stable")]
     kind = "True colour" if true else "False colour" if len(order) == 3 else "Grey"
     listed = ", ".join(f"{value:.0f}" for value in at[order[:, 0]])
@@ -111,11 +124,13 @@ def choose_channels(cube: xr.DataArray, endmembers: xr.DataArray | None = None) 
     return Channels(order, true, f"{kind} ({where})")
 
 
-def label_offsets(points: np.ndarray, size: np.ndarray) -> np.ndarray:
+def label_offsets(shares: np.ndarray, shape: Sequence[int]) -> np.ndarray:
     """Place a label beside each point, inside a picture and as clear of the other marks as can be.
 
-    `points` is `(n, 2)` and `size` is the picture's, both across and then down, in widths of a label.
+    `shares` is `(n, 2)`, from 0 to 1 across and then down. The offsets are in widths of a label.
     """
+    size = _VIEW_LABELS * np.minimum([shown_ratio(shape), 1 / shown_ratio(shape)], 1)
+    points = shares * size
     turns = np.radians([-45, -135, 45, 135, -90, 0, 180, 90])
     choices = np.column_stack([np.cos(turns), np.sin(turns)])
     offsets = np.zeros_like(points, dtype=float)

@@ -11,11 +11,8 @@ from unmix._pipeline.report import charts
 from unmix._pipeline.report.images import map_uri, picture_uri
 from unmix._pipeline.report.preview import Preview
 from unmix.plot._curves import axis_title, runs
-from unmix.plot._palette import Scale, abundance_scale, brightness_scale, colour, error_scale
-from unmix.plot._view import MOST_SHOWN, band_axis, by_importance, label_offsets
-
-# The longer side of the colour view, in widths of a label, in a window of middling size.
-_VIEW_LABELS = 22
+from unmix.plot._palette import CHOSEN, NEUTRAL, Scale, abundance_scale, brightness_scale, colour, error_scale
+from unmix.plot._view import MOST_SHOWN, band_axis, by_importance, label_offsets, shown_ratio
 
 
 def content(preview: Preview, endmembers: xr.DataArray, record: Record) -> dict[str, Any]:
@@ -31,6 +28,7 @@ def content(preview: Preview, endmembers: xr.DataArray, record: Record) -> dict[
     return {
         "record": record,
         "preview": preview,
+        "ratio": shown_ratio(preview.shape),
         "picture": picture_uri(preview.picture()),
         "marks": _marks(members, preview.shape),
         "members": members,
@@ -65,11 +63,10 @@ def _classes(preview: Preview, record: Record) -> list[dict[str, Any]]:
 def _marks(members: list[dict[str, Any]], shape: tuple[int, int]) -> list[dict[str, Any]]:
     placed = [member for member in members if member["row"] is not None and member["col"] is not None]
     points = np.reshape([(member["col"] + 0.5, member["row"] + 0.5) for member in placed], (-1, 2))
-    size, zoom = np.array(shape[::-1]), _VIEW_LABELS / max(shape)
-    offsets = label_offsets(points * zoom, size * zoom)
+    shares = points / shape[::-1]
     return [
-        {"member": member, "at": 100 * point / size, "offset": offset}
-        for member, point, offset in zip(placed, points, offsets, strict=True)
+        {"member": member, "at": 100 * share, "offset": offset}
+        for member, share, offset in zip(placed, shares, label_offsets(shares, shape), strict=True)
     ]
 
 
@@ -77,7 +74,7 @@ def _spectra(endmembers: xr.DataArray, shown: Sequence[int]) -> dict[str, Any]:
     at, in_nm = band_axis(endmembers)
     values = endmembers.values[list(shown)]
     across = charts.axis(axis_title(in_nm), at, whole=not in_nm)
-    up = charts.axis("Value", values, from_zero=True)
+    up = charts.axis("", values, from_zero=True)
     paths = [charts.path(across, up, at, spectrum, runs(at, spectrum)) for spectrum in values]
     return {"across": across, "up": up, "paths": paths}
 
@@ -89,7 +86,8 @@ def _fit(count: Count) -> dict[str, Any] | None:
         return None
     across, up = charts.axis("Endmembers", n, whole=True), charts.axis("RMSE", rmse, from_zero=True)
     path = charts.path(across, up, n, rmse, [np.arange(len(n))])
-    return {"across": across, "up": up, "path": path, "points": list(zip(n, rmse, strict=True))}
+    points = list(zip(n, rmse, strict=True))
+    return {"across": across, "up": up, "path": path, "points": points, "colours": (NEUTRAL, CHOSEN)}
 
 
 def _by_reason(bands: Iterable[LeftOutBand]) -> dict[str, list[list[LeftOutBand]]]:
