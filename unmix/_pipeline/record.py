@@ -4,20 +4,28 @@ Values are plain and strict JSON: a number that is unknown is None, never NaN. P
 """
 
 import json
+import math
+import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, TypedDict
+
+from unmix._io.paths import redact
 
 FORMAT = 1
 PROGRAM = "unmix"
 RECORD = "run.json"
+ABUNDANCES, RMSE, BRIGHTNESS, CLASSES = "abundances.tif", "rmse.tif", "brightness.tif", "classes.tif"
+ENDMEMBERS, REPORT = "endmembers.csv", "report.html"
 
 
 class File(TypedDict):
-    """A file that a result was made from. Size and time are None where they cannot be known."""
+    """A file that a result was made from. `sample` hashes pieces of it. What cannot be known is None."""
 
     path: str
     size: int | None
     modified_ns: int | None
+    sample: str | None
 
 
 class Input(TypedDict):
@@ -148,6 +156,21 @@ class Row(TypedDict):
     warnings: int | None
     report: str | None
     error: str
+
+
+def plain(value: Any, unknown: Any = lambda number: None) -> Any:
+    """Turn any value into strict JSON without credentials. `unknown` spells NaN and the infinities."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, unknown) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item, unknown) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return unknown(value)
+    if value is None or isinstance(value, int | float):
+        return value
+    return redact(os.fsdecode(value) if isinstance(value, str | os.PathLike) else repr(value))
 
 
 def write_record(record: Record, folder: Path) -> None:

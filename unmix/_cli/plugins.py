@@ -1,0 +1,35 @@
+"""`unmix plugins`."""
+
+import inspect
+
+import click
+
+from unmix._cli.terminal import say, table
+from unmix._version import __version__
+
+
+@click.command(short_help="List the extractors and readers.")
+def plugins() -> None:
+    """List every extractor and reader with its package, and every broken plugin with its cause."""
+    from unmix._registry import BUILT_IN, registry
+
+    found = registry()
+    for kind, heading in (("extractor", "Extractors (--method)"), ("reader", "Readers")):
+        say(heading)
+        rows = [
+            (
+                entry.name,
+                f"{entry.package} {__version__ if entry.package == BUILT_IN else entry.version}",
+                (inspect.getdoc(entry.function) or "").partition("\n")[0],
+            )
+            for entry in found.entries
+            if entry.kind == kind
+        ]
+        table(rows, "  ")
+    for heading, rows in (
+        ("Broken plugins", found.broken),
+        ("Clashes", [(text,) for text in found.clashes()]),
+    ):
+        if rows:
+            say(heading)
+            table(rows, "  ")

@@ -1,0 +1,64 @@
+"""One set of endmembers for all the scenes of a batch."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from unmix._errors import UnmixError, cause
+from unmix._io.library import read_library
+from unmix._io.paths import redact
+from unmix._pipeline.job import Job
+from unmix._pipeline.notes import collecting
+from unmix._pipeline.provenance import digest, state
+from unmix._pipeline.record import ENDMEMBERS, File
+from unmix._pipeline.scenes import Scene
+
+
+class SharedSet:
+    """The endmembers of some open scenes. `source` stands for the scenes in each one's record."""
+
+    def __init__(self, job: Job, opened: Mapping[Scene, tuple[xr.DataArray, list[File]]]) -> None:
+        # In an order of its own, so that the order of the arguments does not change the endmembers.
+        self._scenes = sorted(opened, key=lambda scene: scene.key)
+        self._job, self._cubes = job, [opened[scene][0] for scene in self._scenes]
+        self._found: xr.DataArray | None = None
+        self.source = {
+            "scenes": len(self._scenes),
+            "paths": digest([redact(scene.key) for scene in self._scenes]),
+            "files": digest([state(opened[scene][1]) for scene in self._scenes]),
+        }
+
+    def extract(self) -> xr.DataArray:
+        """Find the endmembers, once."""
+        try:
+            if self._found is None:
+                with collecting(self._job.notes), self._job.resources.fitted(self._cubes):
+                    self._found = self._job.extract(self._cubes)
+            return self._found
+        except UnmixError:
+            raise
+        except Exception as error:
+            raise UnmixError(redact(f"Cannot find the shared endmembers: {cause(error)}")) from error
+
+    def seen_from(self, scene: Scene) -> xr.DataArray:
+        """Return the endmembers with the scene that each was found in, and only the positions in this one."""
+        found = self.extract()
+        homes = found["scene"].values.tolist()
+        paths = [redact(self._scenes[home].path) if home >= 0 else None for home in homes]
+        here = found["scene"] == self._scenes.index(scene)
+        places: dict[str, Any] = {
+            key: ("endmember", np.where(here, found[key], np.nan))
+            for key in ("row", "col", "x", "y")
+            if key in found.coords
+        }
+        return found.assign_coords(places | {"found_in": ("endmember", np.array(paths, dtype=object))})
+
+    def differs(self, place: Path) -> bool:
+        """Tell whether an earlier result has other endmembers than were just found, as after an upgrade."""
+        if self._found is None:
+            return False
+        then, now = read_library(place / ENDMEMBERS).values, self._found.values
+        return then.shape != now.shape or bool(np.any(np.abs(then - now) > 1e-4 * np.nanmax(np.abs(now))))
