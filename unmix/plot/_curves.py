@@ -14,7 +14,7 @@ def runs(at: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
     steps = np.diff(at)
     if np.sum(steps < 0) > np.sum(steps > 0):
         steps = -steps
-    beside = np.pad(abs(steps), 1)
+    beside = np.pad(np.nan_to_num(abs(steps)), 1)
     usual = np.maximum(beside[:-2], beside[2:])
     joined = (steps > 0) & ((steps <= _GAP * usual) | (usual == 0))
     known = np.flatnonzero(np.isfinite(at) & np.isfinite(values))

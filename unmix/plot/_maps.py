@@ -11,9 +11,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from unmix._api.matching import as_spectra
-from unmix._errors import UsageError
 from unmix.plot._figure import labels, literal, new_figure
-from unmix.plot._images import as_image, colour_layers, decimated, positions
+from unmix.plot._images import as_cube, as_maps, colour_layers, decimated, positions
 from unmix.plot._palette import Scale, abundance_scale, colour, error_scale
 from unmix.plot._view import (
     MOST_SHOWN,
@@ -31,7 +30,7 @@ def scene(cube: Any, endmembers: Any = None) -> Figure:
     """Show a scene in true colour if its wavelengths allow, or else in false colour or grey.
 
     Args:
-        cube: A `DataArray` with dims `band`, `y` and `x`, or an array `(rows, cols, bands)`. A large one is
+        cube: An image that `extract` takes: a `DataArray`, or an array `(rows, cols, bands)`. A large one is
             decimated, chunk by chunk if it is lazy. NaN is drawn pale grey.
         endmembers: What `extract` returned. Those that lie in this cube are ringed and numbered, and the
             bands that they leave out are not shown.
@@ -39,11 +38,12 @@ def scene(cube: Any, endmembers: Any = None) -> Figure:
     Returns:
         A figure whose axes count columns and rows.
     """
-    cube = as_image(cube, "cube", "band")
+    source = as_cube(cube)
+    cube = source.labels
     found = None if endmembers is None else as_spectra(endmembers, "endmembers")
     channels = choose_channels(cube, found)
     figure, (axes,) = _panels(cube, 1)
-    _show(axes, channels.picture(colour_layers(cube, channels)), cube)
+    _show(axes, channels.picture(colour_layers(source, channels)), cube)
     axes.set(title=channels.caption, xlabel="Column", ylabel="Row")
     if found is not None:
         _mark(axes, found, cube)
@@ -60,7 +60,7 @@ def abundances(maps: xr.Dataset | xr.DataArray) -> Figure:
     Returns:
         A figure with one panel a map. Each scale runs from 0 to 1, or further if many fractions do.
     """
-    image = as_image(_variable(maps, "abundance"), "maps", "endmember")
+    image = as_maps(maps, "abundance", ("endmember",))
     values, names = decimated(image), labels(image)
     shown = by_importance(np.nansum(values, axis=(1, 2)).tolist())[:MOST_SHOWN]
     figure, panels = _panels(image, len(shown))
@@ -84,20 +84,12 @@ def error(maps: xr.Dataset | xr.DataArray) -> Figure:
     Returns:
         A figure whose axes count columns and rows.
     """
-    image = as_image(_variable(maps, "rmse"), "maps", None)
+    image = as_maps(maps, "rmse", ())
     values = decimated(image)
     figure, (axes,) = _panels(image, 1)
     _shade(axes, values, error_scale(values), image)
     axes.set(title="RMSE", xlabel="Column", ylabel="Row")
     return figure
-
-
-def _variable(maps: Any, name: str) -> xr.DataArray:
-    found = maps.get(name) if isinstance(maps, xr.Dataset) else maps
-    if not isinstance(found, xr.DataArray):
-        kind = type(maps).__name__ + (f" without `{name}`" if isinstance(maps, xr.Dataset) else "")
-        raise UsageError(f"`maps` must be what `unmix.abundances` returned, or its `{name}`, not {kind}.")
-    return found
 
 
 def _panels(image: xr.DataArray, count: int) -> tuple[Figure, list[Axes]]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -29,7 +30,8 @@ _FALSE_COLOUR_SHARES = np.array([0.6, 0.22, 0.08])
 def stride(shape: Sequence[int], maps: int = 1) -> int:
     """Return the step between the rows, and the columns, that are drawn of some maps of one shape."""
     rows, cols = shape
-    pixels = min(_MAP_PIXELS, max(1, _ALL_PIXELS // maps))
+    # The more maps there are, the smaller each is shown.
+    pixels = max(1, min(int(_MAP_PIXELS / math.sqrt(maps)), _ALL_PIXELS // maps))
     step = max(1, math.ceil(max(shape) / _LONGEST_SIDE), math.isqrt(rows * cols // pixels))
     while math.ceil(rows / step) * math.ceil(cols / step) > pixels:
         step += 1
@@ -66,20 +68,28 @@ class Channels:
     true: bool
     caption: str
 
-    def take(self, block: np.ndarray, wanted: np.ndarray | None = None) -> np.ndarray:
-        """Return the channels of a block `(band, y, x)`.
+    def take(
+        self, block: np.ndarray, wanted: np.ndarray | None = None, fill: float | None = None
+    ) -> np.ndarray:
+        """Return the channels of a block `(band, y, x)`, with NaN for what is masked or equals `fill`.
 
         No coordinate tells of a band that is wholly missing, so where a `wanted` pixel lacks a band, the next
         best stands in. Deciding that for each pixel keeps the picture free of the chunks' outlines.
         """
-        layers = block[self.bands[:, 0]].astype(np.float32)
+
+        def read(*index: Any) -> np.ndarray:
+            values = block[index]
+            values = values if fill is None else np.ma.masked_equal(values, fill)
+            return np.ma.filled(values.astype(np.float32), np.nan)
+
+        layers = read(self.bands[:, 0])
         for layer, bands in zip(layers, self.bands, strict=True):
             lacking = ~np.isfinite(layer)
             rows, cols = np.nonzero(lacking if wanted is None else lacking & wanted)
             for band in bands[1:]:
                 if not rows.size:
                     break
-                layer[rows, cols] = values = block[band, rows, cols]
+                layer[rows, cols] = values = read(band, rows, cols)
                 rows, cols = rows[~np.isfinite(values)], cols[~np.isfinite(values)]
         return layers
 
