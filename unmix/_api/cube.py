@@ -15,8 +15,13 @@ from unmix._io.decoding import Decoder
 from unmix._io.grid import Grid
 from unmix._io.grid_coords import GRID_MAPPING, coords_of
 from unmix._io.lazy_cube import Source, lazy_cube
+from unmix._io.limits import Limit
 from unmix._io.paths import locate, redact
 from unmix._io.raster import Raster
+
+# A VRT or a sparse file can be of any size, and the coordinates and the chunks are listed on opening.
+_SIDE = Limit(10**7, "pixels along one side", "a scene", "Give a window or bounds.")
+_VALUES = Limit(10**12, "values", "a scene", "Give a window or bounds.")
 
 
 def open_cube(
@@ -75,6 +80,9 @@ def open_cube(
         rows, cols = selection.window_slices(pixel_box, grid, name)
     if map_box is not None:
         rows, cols = selection.bounds_slices(map_box, grid, name)
+    height, width = rows.stop - rows.start, cols.stop - cols.start
+    _SIDE.check(max(height, width), name)
+    _VALUES.check(raster.shape[0] * height * width, name)
     keeps, files = list(raster.masks.items()), raster.files or (path,)
     if mask is not None:
         keep, mask_files = _open_mask(mask, grid)

@@ -7,9 +7,10 @@ from typing import Any
 
 from unmix import _registry
 from unmix._errors import UnmixError, UsageError, cause, warn
+from unmix._io import limits
 from unmix._io.checked_raster import checked
 from unmix._io.grid import Grid
-from unmix._io.paths import is_virtual, redact
+from unmix._io.paths import is_virtual, redact, showable
 from unmix._io.raster import Raster
 
 
@@ -19,8 +20,8 @@ def read_raster(path: str, options: Mapping[str, Any]) -> tuple[str, Raster, Gri
     for option in options:
         if not any(_takes(reader, option) for reader in readers):
             raise UsageError(f"Unknown option {option!r}: neither open_cube nor any reader takes it.")
-    if os.path.isabs(path) and not is_virtual(path) and not os.path.exists(path):
-        raise UnmixError(f"{path} does not exist.")
+    if os.path.isabs(path) and not is_virtual(path) and not os.path.isdir(path):
+        limits.file_size(path)  # Refuses a pipe too, on which a reader would wait for ever.
     failures: list[str] = []
     for reader in readers:
         try:
@@ -39,8 +40,7 @@ def read_raster(path: str, options: Mapping[str, Any]) -> tuple[str, Raster, Gri
                 continue
             reason = cause(error) if isinstance(error, UnmixError) else f"Cannot read {name}: {cause(error)}"
             kind = UsageError if isinstance(error, UsageError) else UnmixError
-            # The original may quote credentials, which a traceback would print.
-            raise kind(" ".join([*failures, redact(reason)])) from (error if name == path else None)
+            raise kind(" ".join([*failures, redact(reason)])) from showable(error)
         for option in options:
             if not _takes(reader, option):
                 raise UnmixError(

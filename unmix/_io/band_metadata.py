@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from unmix._io.envi_header import Header
 from unmix._io.wavelengths import is_unit, to_nanometres, widths_to_nanometres
 
 _NUMBER = r"(\d+\.?\d*(?:[eE][-+]?\d+)?)"
-_WITH_UNIT = re.compile(rf"(?<![\w.]){_NUMBER}\s*([^\W\d_]+)")
+_WITH_UNIT = re.compile(rf"(?<![^\W_])(?<!\.){_NUMBER}\s*([^\W\d_]+)")
 _BARE = (re.compile(rf"^\s*{_NUMBER}\s*(?:\(.*\))?\s*$"), re.compile(rf"\(\s*{_NUMBER}\s*\)\s*$"))
-_LISTS = ("wavelength", "fwhm", "bbl")
+# The lists that band tags can hold, and the entry of a band that has no such tag.
+_LISTS = {"wavelength": "", "fwhm": "", "bbl": "1"}
 _SYNONYMS = {"wavelengths": "wavelength", "wavelength unit": "wavelength units"}
 
 
@@ -24,23 +26,26 @@ def describe_bands(dataset: Any, header: Header | None, name: str, indexes: list
     scale and nodata, since a header is often left over from before a conversion.
     """
     sources = [*([header] if header else []), *_tag_sources(dataset, name)]
-    unit = next((source.text("wavelength units") for source in sources if "wavelength units" in source), None)
-    centres, widths, flags = (_first(sources, key, dataset.count, indexes) for key in _LISTS)
+    lists = _Lists(sources, header, dataset.count, indexes)
+    source, centres = lists.find("wavelength")
+    widths, flags = lists.find("fwhm")[1], lists.find("bbl")[1]
+    # A header and the tags may use different units, so neither lends its own to the other's list.
+    kin = [s for s in (source, *sources) if s and (source is None or (s is header) == (source is header))]
+    unit = next((s.text("wavelength units") for s in kin if "wavelength units" in s), None)
     if centres is not None:
         wavelength = to_nanometres(centres, unit)
-        fwhm = None if widths is None else widths_to_nanometres(widths, centres, unit)
     else:
         names = (header.names("band names") if header else None) or dataset.descriptions
-        wavelength = (
-            _from_names([names[i - 1] or "" for i in indexes], unit) if len(names) == dataset.count else None
-        )
-        fwhm = (
-            None if wavelength is None or widths is None else widths_to_nanometres(widths, wavelength, unit)
-        )
+        if len(names) != dataset.count:
+            names = dataset.descriptions
+        tagged = [_entries(dataset.tags(i)).get("wavelength") for i in indexes]  # Such as "418.2 nm".
+        labels = [tag or names[i - 1] or "" for i, tag in zip(indexes, tagged, strict=True)]
+        centres = wavelength = _from_names(labels, unit)
+    fwhm = None if centres is None or widths is None else widths_to_nanometres(widths, centres, unit)
     # GDAL rounds these to whole nanometres when it derives them, so they come last.
     if wavelength is None:
         wavelength, fwhm = (_imagery(dataset, key, indexes) for key in ("CENTRAL_WAVELENGTH_UM", "FWHM_UM"))
-    scale, offset = _scaling(dataset, sources, indexes)
+    scale, offset = _scaling(dataset, lists)
     nodata = [dataset.nodatavals[i - 1] for i in indexes]
     if all(value is None for value in nodata):
         nodata = [header.number("data ignore value") if header else None] * len(indexes)
@@ -64,7 +69,11 @@ def _tag_sources(dataset: Any, name: str) -> Iterator[Header]:
     """Yield the dataset's tags as if they were headers: those of the bands, then those of the whole."""
     for domain in (None, "ENVI"):
         bands = [_entries(dataset.tags(index, ns=domain)) for index in dataset.indexes]
-        joined = {key: ",".join(band[key] for band in bands if key in band) for key in _LISTS}
+        joined = {
+            key: ",".join(band.get(key, absent) for band in bands)
+            for key, absent in _LISTS.items()
+            if any(key in band for band in bands)
+        }
         # Some writers deal a unit out letter by letter, which leaves the second band with "m".
         units = {band["wavelength units"].lower() for band in bands if "wavelength units" in band}
         yield Header(name, _entries(joined | {"wavelength units": units.pop() if len(units) == 1 else ""}))
@@ -72,16 +81,29 @@ def _tag_sources(dataset: Any, name: str) -> Iterator[Header]:
         yield Header(name, _entries(dataset.tags(ns=domain)))
 
 
-def _first(sources: list[Header], key: str, count: int, indexes: list[int]) -> np.ndarray | None:
-    """Return the first list that has a number for each band. Only a real header must have it right."""
-    for source in sources:
-        if "samples" in source and "interleave" in source and source is sources[0]:
-            values = source.numbers(key, count)
-        else:
-            values = _tag_numbers(source.text(key) or "", count, len(indexes))
-        if values is not None:
-            return values if len(values) == len(indexes) else values[np.array(indexes) - 1]
-    return None
+@dataclass(frozen=True)
+class _Lists:
+    """Finds per-band lists for the bands `indexes` of `count`. Only a real `header` must have them right."""
+
+    sources: list[Header]
+    header: Header | None
+    count: int
+    indexes: list[int]
+
+    def find(self, key: str) -> tuple[Header | None, np.ndarray | None]:
+        """Return the first source that has a number for each band, and those numbers."""
+        for source in self.sources:
+            if source is self.header:
+                values = source.numbers(key, self.count)
+            else:
+                values = _tag_numbers(source.text(key) or "", self.count, len(self.indexes))
+            if values is not None:
+                return source, self.select(values)
+        return None, None
+
+    def select(self, values: np.ndarray) -> np.ndarray:
+        """Drop the entry of an alpha band, if the list has one."""
+        return values if len(values) == len(self.indexes) else values[np.array(self.indexes) - 1]
 
 
 def _tag_numbers(text: str, *counts: int) -> np.ndarray | None:
@@ -118,18 +140,14 @@ def _imagery(dataset: Any, key: str, indexes: list[int]) -> np.ndarray | None:
     return None if values is None else to_nanometres(values, "um")
 
 
-def _scaling(dataset: Any, sources: list[Header], indexes: list[int]) -> tuple[np.ndarray, np.ndarray]:
+def _scaling(dataset: Any, lists: _Lists) -> tuple[np.ndarray, np.ndarray]:
     """Return the first scale that the file states. They are spellings of one fact, and never multiply."""
-    scale, offset = (
-        np.array(values, float)[np.array(indexes) - 1] for values in (dataset.scales, dataset.offsets)
-    )
+    scale, offset = (lists.select(np.array(values, float)) for values in (dataset.scales, dataset.offsets))
     if (scale != 1).any() or offset.any():
         return scale, offset
-    gains, offsets = (
-        _first(sources, f"data {kind} values", dataset.count, indexes) for kind in ("gain", "offset")
-    )
+    gains, offsets = lists.find("data gain values")[1], lists.find("data offset values")[1]
     scale, offset = scale if gains is None else gains, offset if offsets is None else offsets
-    stated = next((source for source in sources if "reflectance scale factor" in source), None)
+    stated = next((source for source in lists.sources if "reflectance scale factor" in source), None)
     if stated is None or (scale != 1).any():
         return scale, offset
     divisor = stated.number("reflectance scale factor") or 1.0

@@ -19,7 +19,7 @@ import rasterio.shutil
 from rasterio.crs import CRS
 
 from unmix._compute import local_threads
-from unmix._errors import UnmixError, UsageError
+from unmix._errors import UnmixError, UsageError, warn
 from unmix._io.datasets import GDAL_ERRORS, gdal_settings, root_cause
 from unmix._io.grid import Grid
 from unmix._io.paths import is_virtual, locate, redact
@@ -176,6 +176,12 @@ class CogWriter:
             with rasterio.open(path) as dataset:
                 if dataset.nodata is None:
                     raise OSError("its metadata could not be stored; the disk is probably full")
+                lost = self._grid.crs and self._grid.placed and not (dataset.crs or dataset.gcps[1])
+        if lost:
+            warn(
+                f"A GeoTIFF cannot hold the scene's projection, so {os.path.basename(self.path)} has the "
+                "grid but no CRS. Assign it the scene's in your GIS."
+            )
         self._target = self._levels[0]
         if self._grid.lookup is not None:
             self._target = _Image(os.path.join(self._folder, "swath"), 0, *self._grid.shape, bands)

@@ -1,5 +1,6 @@
 """Opening rasters with GDAL: bounded memory, one-line errors, and settings that are put back."""
 
+import os
 import threading
 import warnings
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from unmix._errors import UnmixError
-from unmix._io.paths import gdal_path, redact
+from unmix._io.paths import gdal_path, is_remote, redact
 
 GDAL_ERRORS = (RasterioError, CPLE_BaseError)
 
@@ -79,13 +80,19 @@ def open_dataset(path: str, **options: str) -> Iterator[Any]:
     try:
         with gdal_settings(**options), rasterio.open(gdal_path(path)) as dataset:
             yield dataset
-        return
     except GDAL_ERRORS as error:
-        reason = root_cause(error)
-    # Raised out here so that GDAL's own message, which may hold credentials, is not chained to it.
-    if "not recognized as" in reason:
-        raise UnmixError(
-            f"{redact(path)} is not in a format that unmix or GDAL reads. "
-            "If it is raw data, put its ENVI header beside it."
-        )
-    raise UnmixError(f"Cannot read {redact(path)}: {reason}.")
+        # GDAL's own message may hold credentials, so it is not chained.
+        raise UnmixError(_complaint(path, root_cause(error))) from None
+
+
+def _complaint(path: str, reason: str) -> str:
+    if "not recognized as" not in reason:
+        return f"Cannot read {redact(path)}: {reason}."
+    if os.path.isdir(path):
+        return f"{path} is a folder, and not a product that unmix knows. Name a scene in it."
+    advice = (
+        "Products in HDF5, NetCDF, zip, .mat and .npy files must be downloaded first."
+        if is_remote(path)
+        else "If it is raw data, put its ENVI header beside it."
+    )
+    return f"{redact(path)} is not in a format that unmix or GDAL reads. {advice}"

@@ -29,10 +29,9 @@ class Decoder:
         guess: bool,
     ) -> None:
         self.dtype = np.dtype(np.float64 if np.result_type(stored, np.float32).itemsize > 4 else np.float32)
-        # Numba has no half or extended precision.
-        native = stored.kind in "iu"
-        self._stored = stored.newbyteorder("=") if native else self.dtype
-        self._top = np.iinfo(stored).max if native else np.inf
+        # Each stored type costs seconds of compiling, so the rare ones become floats first.
+        self._stored = stored.newbyteorder("=") if stored.name in ("int16", "uint16") else self.dtype
+        self._top = np.iinfo(stored).max if stored.kind in "iu" else np.inf
         self._good = np.flatnonzero(good)
         self._guess = guess
         # Zero is also a true value, so it marks only a whole pixel.
@@ -50,7 +49,7 @@ class Decoder:
         self._often_unchanged = self._stored == self.dtype and unscaled and declared.size <= 1
 
     def __call__(self, stored: np.ndarray, masks: Sequence[tuple[str, np.ndarray]] = ()) -> np.ndarray:
-        """Decode `(bands, rows, cols)`, perhaps in place. Each mask is a reason and the pixels it keeps."""
+        """Decode `(bands, rows, cols)` without changing it. A mask is a reason and the pixels it keeps."""
         order = _memory_order(stored)
         ordered = np.require(stored.transpose(order), self._stored, ["C", "A", "W"])
         split = order.index(0)
@@ -62,15 +61,18 @@ class Decoder:
             decode.convert(values, result, self._nodata, self._marks, self._terms, self._nans)
         if masks or self._guess or self._zero_is_nodata:
             flipped = order.index(2) < order.index(1)
-            self._blank_pixels(values, result, [(why, keep.T if flipped else keep) for why, keep in masks])
+            blanks = self._blanks(values, result, [(why, keep.T if flipped else keep) for why, keep in masks])
+            if np.isnan(blanks).any():
+                # A plugin's reader may hand out a view of an array that it keeps.
+                result = result.copy() if np.may_share_memory(result, stored) else result
+                decode.blank(result, blanks)
         return result.reshape(ordered.shape).transpose(np.argsort(order))
 
-    def _blank_pixels(
+    def _blanks(
         self, stored: np.ndarray, result: np.ndarray, masks: list[tuple[str, np.ndarray]]
-    ) -> None:
+    ) -> np.ndarray:
+        """Return the NaN of each pixel that is missing as a whole, and zero for the others."""
         counts, values = decode.find_flat(stored, result, self._good)
-        if not masks and counts.max() <= 0:
-            return
         dropped = [(reason, ~keep.reshape(counts.shape)) for reason, keep in masks]
         # In rising rank. What the file declares missing is nodata, whatever it stores there.
         rules = [(reason, where & (counts != 0)) for reason, where in dropped if reason != "nodata"]
@@ -83,8 +85,7 @@ class Decoder:
         blanks = np.zeros(counts.shape, self.dtype)
         for reason, where in rules:
             blanks[where] = missing(reason)
-        if np.isnan(blanks).any():
-            decode.blank(result, blanks)
+        return blanks
 
 
 def _memory_order(array: np.ndarray) -> list[int]:

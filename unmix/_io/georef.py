@@ -67,7 +67,7 @@ def grid_of(array: Image) -> Grid:
     y, x = array[ydim], array[xdim]
     if y.dtype.kind not in "iuf" or x.dtype.kind not in "iuf":
         return Grid(shape)
-    if whole.transform is None and not whole.gcps and whole.rpcs is None:
+    if not whole.placed:
         if whole.crs is None and (_counts_pixels(x) and _counts_pixels(y)):
             return Grid(shape)
         return Grid(shape, whole.crs, _transform_from_coords(y, x))
@@ -92,7 +92,7 @@ def map_positions(array: Image, rows: ArrayLike, cols: ArrayLike) -> tuple[np.nd
     except _Uneven:
         # Each pixel alone is still a grid.
         pixels = [array.isel({ydim: [row], xdim: [col]}) for row, col in zip(rows, cols, strict=True)]
-        if _declared_grid(array, (1, 1)).transform is None:
+        if not _declared_grid(array, (1, 1)).placed:
             return array[xdim].values[cols].astype(float), array[ydim].values[rows].astype(float)
         xs, ys = np.reshape(np.array([map_positions(pixel, 0, 0) for pixel in pixels]), (-1, 2)).T
         return xs, ys

@@ -1,6 +1,8 @@
 """Saving an xarray image as a GeoTIFF."""
 
+import math
 import os
+from numbers import Real
 
 import dask.array as da
 import numpy as np
@@ -23,7 +25,7 @@ def write_geotiff(array: xr.DataArray, path: str | os.PathLike[str]) -> None:
         array: Two spatial dimensions and at most one other, in any order. The coordinate of the other names
             the bands; `wavelength`, `fwhm` and `good_band` are kept too. The grid comes from the
             coordinates, so a cropped or strided array still overlays its scene. A swath with a lookup table
-            is put on its map grid.
+            is put on its map grid. Values equal to a `_FillValue` or `nodata` attribute become NaN.
         path: A local file in a folder that exists.
 
     Raises:
@@ -31,7 +33,9 @@ def write_geotiff(array: xr.DataArray, path: str | os.PathLike[str]) -> None:
     """
     image = _bands_first(array)
     with CogWriter(path, grid_of(image), _names(image), _tags(image)) as writer:
-        data = image.data
+        # rioxarray and odc-geo leave a file's nodata in the values, and name it in an attribute.
+        fill = array.attrs.get("_FillValue", array.attrs.get("nodata"))
+        data = (image.where(image != fill) if isinstance(fill, Real) and not math.isnan(fill) else image).data
         if isinstance(data, da.Array) and data.numblocks[0] > 1:
             data = data.rechunk({0: -1, 1: "auto", 2: data.chunks[2]}, block_size_limit=CHUNK_BYTES)
         for (_, row, col), block in stream(data, "Writing"):

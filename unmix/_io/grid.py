@@ -37,6 +37,11 @@ class Grid:
     lookup: np.ndarray | None = None
 
     @property
+    def placed(self) -> bool:
+        """Whether a transform, GCPs or RPCs tell where the pixels lie."""
+        return self.transform is not None or bool(self.gcps) or self.rpcs is not None
+
+    @property
     def affine(self) -> Affine | None:
         """The transform from this image's own `(col, row)` to the map, if there is one."""
         return self.transform if self.lookup is None else None

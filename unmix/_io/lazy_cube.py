@@ -12,7 +12,7 @@ from dask.base import tokenize
 
 from unmix._errors import UnmixError, cause
 from unmix._io.decoding import Decoder
-from unmix._io.paths import redact
+from unmix._io.paths import redact, showable
 
 Read = Callable[[slice, slice], np.ndarray]
 
@@ -37,10 +37,7 @@ def _load(source: Source, rows: slice, cols: slice) -> np.ndarray:
     except (UnmixError, MemoryError):
         raise
     except Exception as error:
-        reason = cause(error)
-        raise UnmixError(f"Cannot read {source.label}: {redact(reason)}") from (
-            error if reason == redact(reason) else None
-        )
+        raise UnmixError(f"Cannot read {source.label}: {redact(cause(error))}") from showable(error)
     if stored.shape != shape or not np.can_cast(stored.dtype, source.dtype):
         raise UnmixError(
             f"Cannot read {source.label}: it gave {stored.shape} of {stored.dtype.name} "

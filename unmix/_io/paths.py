@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import traceback
 from urllib.parse import unquote
 
 from unmix._errors import UsageError
@@ -34,6 +35,12 @@ def redact(text: str) -> str:
     for secret in sorted(_secrets.copy(), key=len, reverse=True):
         text = text.replace(secret, "")
     return _QUERY.sub(r"\1", _USER.sub("", text))
+
+
+def showable(error: BaseException) -> BaseException | None:
+    """Return an error to raise another from, unless its traceback would print credentials."""
+    text = "".join(traceback.format_exception(error))
+    return error if redact(text) == text else None
 
 
 def locate(path: object, what: str) -> str:

@@ -1,6 +1,7 @@
 """Where a TIFF keeps its blocks: to notice a truncated file, and to read a plain one without GDAL."""
 
 import logging
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -53,43 +54,57 @@ def is_complete(path: str, levels: int) -> bool:
 
 
 def inspect_tiff(path: str) -> Uncompressed | None:
-    """Refuse a truncated TIFF. Return a direct reader of a local, plain one, and None for any other."""
+    """Refuse a TIFF that holds less than it promises. Return a direct reader of a local, plain one."""
     try:
         with _open_tiff(path) as tiff:
             page, size = tiff.pages.first, tiff.filehandle.size
             offsets, counts = _blocks(page)
             needed = int((offsets + counts).max())
-            plain = _plain_layout(path, page, offsets, counts) if needed <= size else None
+            blocks, (height, width) = _layout(page)
     except Exception:  # GDAL then judges the file, and may know a variant that tifffile does not.
         return None
+    name, shape = redact(path), f"{page.imagelength} x {page.imagewidth} x {page.samplesperpixel}"
     if needed > size:
         found, promised = describe_size(size), describe_size(needed)
         if found == promised:
             found, promised = f"{size:,} bytes", f"{needed:,} bytes"
         raise UnmixError(
-            f"{redact(path)} holds {found}, but its header describes {promised} ({page.imagelength} x "
-            f"{page.imagewidth} x {page.samplesperpixel}, {page.dtype}). The copy is probably incomplete."
+            f"{name} holds {found}, but its header describes {promised} ({shape}, {page.dtype}). "
+            "The copy is probably incomplete."
         )
-    return None if is_virtual(path) else plain
-
-
-def _plain_layout(path: str, page: Any, offsets: np.ndarray, counts: np.ndarray) -> Uncompressed | None:
-    unusual = (page.compression, page.predictor, page.fillorder, page.imagedepth) != (1, 1, 1, 1)
-    # GDAL converts the colour models after the first four (white, black, RGB, palette) as it reads.
-    if unusual or page.photometric > 3 or page.dtype is None or page.bitspersample != 8 * page.dtype.itemsize:
+    samples = page.samplesperpixel // blocks[0]
+    # GDAL reads the blocks that the header does not list as zeros.
+    short = offsets.size < math.prod(blocks)
+    if plain := offsets.size == math.prod(blocks) and _is_plain(page):
+        offsets, counts = offsets.reshape(blocks), counts.reshape(blocks)
+        row_bytes = width * samples * page.dtype.itemsize
+        heights = np.minimum(height, page.imagelength - height * np.arange(blocks[1]))
+        # A sparse file leaves out a block on purpose, and gives it no bytes.
+        short = bool(((counts > 0) & (counts // row_bytes < heights[:, None])).any())
+    if short:
+        raise UnmixError(
+            f"{name} has too few values for the {shape} that its header describes. It is damaged; "
+            "copy or export it again."
+        )
+    if not plain or is_virtual(path) or not (offsets.all() and counts.all()):
         return None
+    by_line = blocks[0] > 1 and height == 1 and offsets[1, 0, 0] - offsets[0, 0, 0] == row_bytes
     dtype = page.dtype.newbyteorder(page.parent.byteorder)
+    return Uncompressed(path, dtype, offsets, (height, width), samples, row_bytes, bool(by_line))
+
+
+def _layout(page: Any) -> tuple[tuple[int, int, int], tuple[int, int]]:
+    """Return the number of planes, of blocks down and of blocks across; and the shape of a block."""
     rows, cols = page.imagelength, page.imagewidth
     height, width = (
         (page.tilelength, page.tilewidth) if page.is_tiled else (min(page.rowsperstrip, rows), cols)
     )
     planes = page.samplesperpixel if page.planarconfig == 2 else 1
-    samples = page.samplesperpixel // planes
-    row_bytes = width * samples * dtype.itemsize
-    shape = (planes, -(-rows // height), -(-cols // width))
-    offsets, counts = offsets.reshape(shape), counts.reshape(shape)
-    heights = np.minimum(height, rows - height * np.arange(shape[1]))
-    if not offsets.all() or (counts < heights[:, None] * row_bytes).any():  # A sparse file.
-        return None
-    by_line = planes > 1 and height == 1 and offsets[1, 0, 0] - offsets[0, 0, 0] == row_bytes
-    return Uncompressed(path, dtype, offsets, (height, width), samples, row_bytes, bool(by_line))
+    return (planes, -(-rows // height), -(-cols // width)), (height, width)
+
+
+def _is_plain(page: Any) -> bool:
+    usual = (page.compression, page.predictor, page.fillorder, page.imagedepth) == (1, 1, 1, 1)
+    whole = page.dtype is not None and page.bitspersample == 8 * page.dtype.itemsize
+    # GDAL converts the colour models after the first four (white, black, RGB, palette) as it reads.
+    return usual and whole and page.photometric <= 3

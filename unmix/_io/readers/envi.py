@@ -2,7 +2,7 @@
 
 import os
 
-from unmix._errors import UnmixError
+from unmix._errors import UnmixError, warn
 from unmix._io import limits
 from unmix._io.band_metadata import describe_bands
 from unmix._io.binary import first_bytes, open_binary, read_whole, size_of
@@ -64,6 +64,12 @@ def _checked_stream(header: Header, data: str) -> str:
     # The flag outlives gunzip, and gzip does not set it, so the bytes decide.
     if first_bytes(data, 3) != _GZIP or (size == needed and not header.compressed):
         plain.check_data(name, size)
+        # Padding is harmless, but room for one more row, column or band suggests a wrong size or type.
+        if size - needed >= (needed - header.offset) // max(header.shape):
+            warn(
+                f"{name} holds {size:,} bytes, but {header.name} describes only {needed:,} ({rows} x {cols} "
+                f"x {bands}, {header.dtype.name}). If the image looks scrambled, correct the header."
+            )
         return data
     stream = f"/vsigzip/{gdal_path(data)}"
     with open_binary(data) as file:

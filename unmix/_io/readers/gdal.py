@@ -32,7 +32,8 @@ class _Bands:
     def __call__(self, rows: slice, cols: slice) -> np.ndarray:
         window = Window.from_slices(rows, cols)
         shape = (len(self.indexes), window.height, window.width)
-        with open_dataset(self.path) as dataset:
+        # GDAL's other route through a raw file pads a short one with zeros.
+        with open_dataset(self.path, GDAL_ONE_BIG_READ="NO") as dataset:
             if len(set(dataset.dtypes)) > 1:  # rasterio reads bands together only if they have one type.
                 return np.stack([dataset.read(i, window=window, out_dtype=self.dtype) for i in self.indexes])
             return dataset.read(self.indexes, window=window, out=np.empty(shape, self.dtype))
@@ -121,6 +122,11 @@ def _check_bands(dataset: Any, name: str) -> None:
         )
         raise UnmixError(f"{name} has no bands of its own, and is not a product that unmix knows. {advice}")
     limits.BANDS.check(dataset.count, name)
+    if dataset.driver == "GTiff" and len(dataset.subdatasets) > 1:
+        warn(
+            f"{name} has {len(dataset.subdatasets)} pages, and only the first is read. "
+            "If the pages are bands, save them as the bands of one image."
+        )
     if any("complex" in dtype for dtype in dataset.dtypes):
         raise UnmixError(f"{name} holds complex numbers, but spectra are real. Save their magnitude instead.")
 

@@ -1,0 +1,77 @@
+"""Wavelengths and bad bands, wherever a file keeps them."""
+
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import unmix
+
+NANOMETRES = [418.24, 993.5, 902.25]  # Detectors overlap, so wavelengths step back.
+
+
+def tagged(key, values, ns=None, **shared):
+    def edit(dataset):
+        for index, value in enumerate(values, 1):
+            if value is not None:
+                dataset.update_tags(index, ns=ns, **{key: value}, **shared)
+
+    return edit
+
+
+def named(names):
+    return lambda dataset: setattr(dataset, "descriptions", names)
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        tagged("wavelength", NANOMETRES),
+        tagged("WAVELENGTH", NANOMETRES, Wavelength_Units="Nanometer"),
+        tagged("Wavelength", [nm / 1000 for nm in NANOMETRES], wavelength_units="Micrometers"),
+        tagged("wavelength", [nm / 1000 for nm in NANOMETRES], wavelength_units="Unknown"),
+        tagged("wavelength", [f"{nm} nm" for nm in NANOMETRES]),
+        tagged("wavelength", NANOMETRES, ns="ENVI"),
+        tagged("CENTRAL_WAVELENGTH_UM", [nm / 1000 for nm in NANOMETRES], ns="IMAGERY"),
+        lambda dataset: dataset.update_tags(ns="ENVI", wavelength="{418.24, 993.5, 902.25}"),
+        lambda dataset: dataset.update_tags(wavelengths=str(NANOMETRES)),
+        named([f"band {i} ({nm} Nanometers)" for i, nm in enumerate(NANOMETRES)]),
+        named([f"{nm}nm" for nm in NANOMETRES]),
+        named([f"B{i}_{nm}nm" for i, nm in enumerate(NANOMETRES)]),
+        named([f"Band {i} ({nm / 1000})" for i, nm in enumerate(NANOMETRES)]),
+        named([str(nm) for nm in NANOMETRES]),
+    ],
+)
+def test_wavelengths_of_a_tiff(scene, save_tiff, edit):
+    cube = unmix.open_cube(save_tiff(scene[:3], edit=edit))
+    assert_allclose(cube.wavelength, NANOMETRES, rtol=1e-12)
+    assert cube.wavelength.units == "nm"
+
+
+@pytest.mark.parametrize(
+    "names", [["1", "2", "3"], ["Band 1", "Band 2", "Band 3"], ["2019", "2020", "2021"], ["B2 10 m"] * 3]
+)
+def test_other_numbers_in_names_are_not_wavelengths(scene, save_tiff, names):
+    assert "wavelength" not in unmix.open_cube(save_tiff(scene[:3], edit=named(names))).coords
+
+
+def test_gdals_rounded_wavelengths_come_last(scene, save_tiff):
+    def edit(dataset):
+        tagged("CENTRAL_WAVELENGTH_UM", [0.418, 0.994, 0.902], ns="IMAGERY")(dataset)
+        named([f"{nm} nm" for nm in NANOMETRES])(dataset)
+
+    assert_array_equal(unmix.open_cube(save_tiff(scene[:3], edit=edit)).wavelength, NANOMETRES)
+
+
+@pytest.mark.parametrize(
+    "line", ["wavelength = {0.41824, 0.9935, 0.90225}", "wavelength units = Micrometers"]
+)
+def test_a_unit_belongs_to_the_list_beside_it(scene, save_envi, save_tiff, line):
+    save_envi(scene[:3], f"file type = TIFF\n{line}").unlink()
+    path = save_tiff(scene[:3], edit=tagged("wavelength", NANOMETRES, wavelength_units="nm"))
+    assert_array_equal(unmix.open_cube(path).wavelength, NANOMETRES)
+
+
+@pytest.mark.parametrize("flags", [[1, 0, 1], ["True", "False", "True"], [None, 0, None]])
+def test_bad_bands_are_flagged_and_keep_their_values(scene, save_tiff, flags):
+    cube = unmix.open_cube(save_tiff(scene[:3], edit=tagged("bbl", flags)))
+    assert_array_equal(cube.good_band, [True, False, True])
+    assert_array_equal(cube, scene[:3])

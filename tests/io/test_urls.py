@@ -1,0 +1,138 @@
+"""Scenes behind URLs, on a loopback server, and the credentials in those URLs."""
+
+import logging
+import subprocess
+import sys
+import traceback
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import unmix
+from unmix._io.paths import gdal_path, redact
+
+TOKEN = "?sig=SECRET%2Btoken&v=1"
+FORMS = {"open": ("", ""), "signed": ("", TOKEN), "login": ("ada:SECRET%40word@", "")}
+
+
+@pytest.fixture(scope="module")
+def port(tmp_path_factory):
+    command = [sys.executable, Path(__file__).with_name("range_server.py"), tmp_path_factory.getbasetemp()]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
+        yield int(server.stdout.readline())
+        server.terminate()
+
+
+@pytest.fixture
+def url(port, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+    def url(path, user="", query=""):
+        return f"http://{user}127.0.0.1:{port}/{path.parent.name}/{path.name}{query}"
+
+    return url
+
+
+@pytest.fixture
+def heard(caplog, capfd, recwarn):
+    """Return all that has been logged, printed or warned about."""
+    caplog.set_level(logging.DEBUG)
+    return lambda: f"{caplog.text} {capfd.readouterr()} {[str(warning.message) for warning in recwarn]}"
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_url_gives_the_same_cube_and_shows_no_credentials(
+    counts, scene, save_envi, save_tiff, tmp_path, url, heard, form, monkeypatch
+):
+    monkeypatch.setenv("CPL_DEBUG", "ON")
+    factor = "reflectance scale factor = 10000"
+    save_envi(counts, f"{factor}\nfile type = TIFF", name=f"{form}-a.img").unlink()
+    raw = save_envi(counts, factor, name=f"{form}-b.img", interleave="bil")
+    mask = url(save_tiff(scene[:1], f"{form}-mask.tif"), *FORMS[form])
+    for path in (save_tiff(counts, f"{form}-a.tif", driver="COG"), raw, raw.with_suffix(".hdr")):
+        cube = unmix.open_cube(url(path, *FORMS[form]), mask=mask, chunks=30)
+        assert_array_equal(cube, scene)
+        assert cube.attrs["source"] == url(path)
+        unmix.write_geotiff(cube, tmp_path / "copy.tif")
+        assert b"SECRET" not in (tmp_path / "copy.tif").read_bytes()
+        assert "SECRET" not in f"{cube} {cube.attrs} {cube.encoding} {dict(cube.data.dask)}"
+    assert "SECRET" not in heard()
+
+
+def test_only_the_parts_in_use_are_fetched(save_envi, save_tiff, url):
+    values = np.random.default_rng(0).random((4, 512, 512), np.float32)
+    cog = save_tiff(values, "a.tif", driver="COG", blocksize=64, compress="none", overviews="none")
+    for path in (cog, save_envi(values, interleave="bip")):
+        assert_array_equal(unmix.open_cube(url(path), window=(70, 70, 9, 9)), values[:, 70:79, 70:79])
+        assert sum(map(int, Path(f"{path}.sent").read_text().split())) < path.stat().st_size / 10
+
+
+def test_other_spellings_of_a_url(scene, save_tiff, url):
+    path = save_tiff(scene)
+    for spelling in (f"/vsicurl/{url(path)}", Path(url(path)), path.as_uri()):
+        assert_array_equal(unmix.open_cube(spelling), scene)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("absent.tif", "404"),
+        ("absent.hdr", "404"),
+        ("signed.tif", "403"),
+        ("cut.tif", "incomplete"),
+        ("cut.img", "incomplete"),
+        ("notes.txt", "not in a format"),
+        ("whole.tif", "[Rr]ange"),
+    ],
+)
+def test_a_failure_names_its_cause_and_no_credentials(
+    scene, save_envi, save_tiff, tmp_path, url, heard, name, words
+):
+    path = tmp_path / name
+    if path.stem == "notes":
+        path.write_text("no scene")
+    elif path.stem != "absent":
+        (save_tiff if path.suffix == ".tif" else save_envi)(np.tile(scene, (1, 4, 4)), name=name)
+    if path.stem == "cut":
+        path.write_bytes(path.read_bytes()[:50_000])
+    address = url(path, "ada:SECRET%40word@", "?sig=SECRET-expired")
+    with pytest.raises(unmix.UnmixError, match=words) as caught:
+        unmix.open_cube(address)[:, -1].compute()
+    assert path.name in str(caught.value)
+    assert "SECRET" not in "".join(traceback.format_exception(caught.value)) + heard()
+
+
+@pytest.mark.parametrize("name", ["gone.tif", "gone.img"])
+def test_a_file_that_vanishes_is_an_error(scene, save_envi, save_tiff, url, heard, name):
+    path = (save_tiff if name.endswith("tif") else save_envi)(np.tile(scene, (1, 4, 4)), name=name)
+    cube = unmix.open_cube(url(path, query=TOKEN))
+    path.unlink()
+    with pytest.raises(unmix.UnmixError, match=name) as caught:
+        cube.compute()
+    assert "SECRET" not in "".join(traceback.format_exception(caught.value)) + heard()
+
+
+def test_a_url_is_not_written_to(scene, save_tiff, url):
+    path = save_tiff(scene)
+    with pytest.raises(unmix.UnmixError, match=r"scene\.tif: it is not local"):
+        unmix.write_geotiff(unmix.open_cube(path), url(path, query=TOKEN))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Cannot read https://u:p@host/a.tif?sig=x&b=2.", "Cannot read https://host/a.tif."),
+        ("'/vsicurl/https://u:p@w@host/a.tif?k=1' failed", "'/vsicurl/https://host/a.tif' failed"),
+        ("https://host/me@work/a.tif", "https://host/me@work/a.tif"),
+        ("/data/me@work/what?.tif", "/data/me@work/what?.tif"),
+    ],
+)
+def test_redaction_of_text(text, expected):
+    assert redact(text) == expected
+
+
+def test_cloud_paths_are_spelt_for_gdal():
+    spelt = [gdal_path(f"{scheme}://bucket/a.tif") for scheme in ("s3", "gs", "az")]
+    assert spelt == ["/vsis3/bucket/a.tif", "/vsigs/bucket/a.tif", "/vsiaz/bucket/a.tif"]
