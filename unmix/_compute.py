@@ -92,15 +92,17 @@ def _run(tasks: Sequence[Any], bar: Any | None, share: float) -> Sequence[Any]:
     """Compute delayed tasks, and move the bar on by `share` as they finish."""
     client = active_client()
     if bar is None:
-        return dask.compute(*tasks, optimize_graph=False)
+        return dask.compute(*tasks)
     if client is None:
 
         def advance(key: object, result: object, graph: object, state: Any, worker: object) -> None:
-            bar.update(share / sum(len(state[k]) for k in ("ready", "waiting", "running", "finished")) * 0.999)
+            bar.update(
+                share / sum(len(state[k]) for k in ("ready", "waiting", "running", "finished")) * 0.999
+            )
 
         with Callback(posttask=advance):
-            return dask.compute(*tasks, optimize_graph=False)
-    futures = client.compute(list(tasks), optimize_graph=False)
+            return dask.compute(*tasks)
+    futures = client.compute(list(tasks))
     for _ in sys.modules["distributed"].as_completed(futures):
         bar.update(share / len(futures) * 0.999)
     return client.gather(futures)

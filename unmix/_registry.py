@@ -46,7 +46,9 @@ class Registry:
             manager.register(plugin)
             manager.check_pending()
             if not manager.get_hookcallers(plugin):
-                raise UsageError("it has no hook; mark unmix_extractors or unmix_readers with @unmix.hookimpl.")
+                raise UsageError(
+                    "it has no hook; mark unmix_extractors or unmix_readers with @unmix.hookimpl."
+                )
             self.entries += [
                 Entry(kind, name, function, package, version)
                 for kind, hook in _HOOKS.items()
@@ -120,7 +122,9 @@ def find_extractor(method: str) -> Entry:
     rivals = [e for e in registry().named("extractor", name) if package in ("", _canonical(e.package))]
     if not rivals:
         broken = "".join(f" The plugin {who} is broken: {why}" for who, why in registry().broken)
-        raise UsageError(f"Unknown method {method!r}. The methods are {', '.join(extractor_names())}.{broken}")
+        raise UsageError(
+            f"Unknown method {method!r}. The methods are {', '.join(extractor_names())}.{broken}"
+        )
     if len(rivals) > 1:
         if rivals[0].package != BUILT_IN:
             raise UsageError(_clash(rivals))

@@ -59,7 +59,9 @@ class Solver:
         centred = pixels - self.origin
         coordinates = centred @ self.basis
         abundances = self.solve(coordinates)
-        return abundances, self.squared_error(coordinates, np.einsum("ij,ij->i", centred, centred), abundances)
+        return abundances, self.squared_error(
+            coordinates, np.einsum("ij,ij->i", centred, centred), abundances
+        )
 
 
 def fcls(endmembers: np.ndarray) -> Solver:

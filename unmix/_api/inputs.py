@@ -1,0 +1,139 @@
+"""Every kind of `data` becomes one strict type here."""
+
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from unmix._errors import UnmixError, UsageError
+from unmix._io.chunking import CHUNK_BYTES
+from unmix._io.georef import spatial_dims
+
+_BAND_DIMS = (
+    "band",
+    "bands",
+    "wavelength",
+    "wavelengths",
+    "wl",
+    "channel",
+    "channels",
+    "spectral",
+    "feature",
+)
+_KINDS = "a DataArray, an array of shape (rows, cols, bands) or (pixels, bands), or a sparse matrix"
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """The data as `values (bands, rows, cols)`, where a matrix has one column; or as a sparse matrix.
+
+    `labels` has the data's coordinates and attributes, with the dims `(band, row, col)` or `(band, pixel)`
+    under the data's own names for the last ones. `fill` is a value that the data declares missing.
+    """
+
+    values: Any
+    labels: xr.DataArray
+    fill: float | None = None
+
+    @property
+    def is_image(self) -> bool:
+        return self.labels.ndim == 3
+
+    @property
+    def is_sparse(self) -> bool:
+        return _is_sparse(self.values)
+
+    @property
+    def from_file(self) -> bool:
+        return "source" in self.labels.attrs
+
+    @property
+    def pixels(self) -> int:
+        return int(np.prod(self.labels.shape[1:]))
+
+    def flagged(self) -> np.ndarray:
+        """Return for each band the reason, or "", that its coordinates give for leaving it out."""
+        reasons = np.full(len(self.labels), "", dtype=object)
+        for name, bad, reason in (("good_band", False, "flagged bad"), ("excluded", True, "excluded")):
+            if name in self.labels.coords and self.labels[name].dims == ("band",):
+                reasons[self.labels[name].values.astype(bool) == bad] = reason
+        return reasons
+
+    def band_coords(self) -> dict[Any, xr.Variable]:
+        return {name: coord.variable for name, coord in self.labels.coords.items() if coord.dims == ("band",)}
+
+
+def as_input(data: Any) -> Input:
+    """Check `data` and put its axes in order. Nothing is read or copied."""
+    if isinstance(data, xr.DataArray):
+        return _from_xarray(data)
+    if isinstance(data, xr.Dataset):
+        raise UsageError(f"data is a Dataset. Pass one of its variables: {', '.join(map(str, data))}.")
+    if isinstance(data, str) or hasattr(data, "__fspath__"):
+        raise UsageError("data is a path. Open it with unmix.open_cube first.")
+    if not (_is_sparse(data) or isinstance(data, da.Array | np.ma.MaskedArray)):
+        try:
+            data = np.asarray(data)
+        except (TypeError, ValueError):
+            raise UsageError(f"data must be {_KINDS}, not this {type(data).__name__}.") from None
+    if isinstance(data, da.Array) and np.isnan(data.shape).any():
+        raise UsageError("data has chunks of unknown size. Call its compute_chunk_sizes() first.")
+    _check(data)
+    dims = ("band", "y", "x") if data.ndim == 3 else ("band", "pixel")
+    labels = xr.DataArray(np.broadcast_to(np.False_, (data.shape[-1], *data.shape[:-1])), dims=dims)
+    return Input(data if _is_sparse(data) else _cube(np.moveaxis(data, -1, 0)), labels)
+
+
+def _is_sparse(data: Any) -> bool:
+    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(data)
+
+
+def _check(data: Any) -> None:
+    if data.dtype.kind not in "biuf" or data.ndim not in (2, 3):
+        raise UsageError(f"data must be {_KINDS} of real numbers, but is {data.shape} of {data.dtype}.")
+    if 0 in data.shape:
+        raise UnmixError(f"No valid pixels: the data is empty, with the shape {data.shape}.")
+
+
+def _cube(values: Any) -> Any:
+    values = values if values.ndim == 3 else values[:, :, None]
+    if isinstance(values, da.Array) and values.numblocks[0] > 1:
+        return values.rechunk({0: -1, 1: "auto", 2: values.chunks[2]}, block_size_limit=CHUNK_BYTES)
+    return values
+
+
+def _from_xarray(data: xr.DataArray) -> Input:
+    band = next((dim for name in _BAND_DIMS for dim in data.dims if str(dim).lower() == name), None)
+    try:
+        space: tuple[Any, ...] = spatial_dims(data)
+    except UnmixError:
+        space = ()
+    spare = [dim for dim in data.dims if data.sizes[dim] == 1 and dim != band and dim not in space]
+    data = data.squeeze(spare[: max(0, data.ndim - 3)])
+    _check(data)
+    if band is None:
+        others = [dim for dim in data.dims if dim not in space and (dim != "pixel" or space)]
+        if len(others) != 1 and data.dims != tuple(f"dim_{i}" for i in range(data.ndim)):
+            raise UsageError(
+                f"data has the dims {data.dims}, and none is called band. Rename the spectral one."
+            )
+        band = others[-1]
+    data = data.transpose(band, *(space or [dim for dim in data.dims if dim != band]))
+    if band != "band":
+        data = data.drop_vars("band", errors="ignore").swap_dims({band: "band"})
+    # A lazily indexed file, as rioxarray opens it, would otherwise be loaded whole.
+    if data.chunks is None and not getattr(data.variable, "_in_memory", True):
+        rows = max(1, CHUNK_BYTES * data.shape[1] // data.nbytes)
+        data = data.chunk({data.dims[1]: rows})
+    return Input(_cube(data.data), data, _fill(data))
+
+
+def _fill(data: xr.DataArray) -> float | None:
+    for name in ("_FillValue", "nodata", "missing_value"):
+        value = np.ravel(data.attrs.get(name, np.nan))
+        if value.size == 1 and value.dtype.kind in "iuf" and np.isfinite(value[0]):
+            return float(value[0])
+    return None

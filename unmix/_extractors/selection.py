@@ -1,0 +1,107 @@
+"""Choosing n endmembers on a working set."""
+
+from functools import cached_property
+
+import numpy as np
+
+from unmix._extractors import refine
+from unmix._extractors.found import Found
+from unmix._extractors.spa import tl_spa2
+from unmix._extractors.subspace import leading
+from unmix._extractors.working_set import WorkingSet, moments
+from unmix._kernels.solvers import Solver
+from unmix._kernels.projection import spa_rows
+from unmix._pixels.pixels import held
+
+# A swap must cut the squared error to this share, or it would only chase the variation of one material.
+_WORTHWHILE = 0.9
+_JUDGES, _TRIED = 2500, 3
+
+
+def corners(coordinates: np.ndarray, n: int) -> np.ndarray:
+    """Return the rows that TL-SPA² picks."""
+    if not coordinates.shape[1]:
+        return np.zeros(1, np.int64)
+    return tl_spa2(held(np.ascontiguousarray(coordinates)), n)
+
+
+class Chooser:
+    """Keeps what the choices for several n have in common."""
+
+    def __init__(self, work: WorkingSet) -> None:
+        self.work = work
+        self._judges = work.even_part(_JUDGES)
+        self._energy = np.einsum("ij,ij->i", self._judges, self._judges)
+        self._proposed: dict[tuple[int, bool], np.ndarray] = {}
+
+    def choose(self, n: int) -> Found:
+        """Return up to n refined endmembers."""
+        work = self.work
+        if n >= work.values.shape[1]:  # No band is left to measure noise by.
+            picks = self.picks(n)
+            return Found(work.values[picks], work.indices[picks], np.ones(len(picks), np.int64))
+        if refine.is_linear(work, n):
+            return refine.by_distance(work, work.values[self.picks(n)])
+        spectra = self._proposal(n, False)
+        more = min(n + max(2, n // 2), work.values.shape[1] - 1)
+        others = [self._proposal(size, scaled) for size, scaled in ((n, True), (more, False), (more, True))]
+        return refine.finished(work, *refine.by_abundance(work, self._swapped(spectra, np.vstack(others)), 1))
+
+    def picks(self, n: int) -> np.ndarray:
+        """Return the rows that TL-SPA² picks in the signal subspace."""
+        work, noise = self.work, self.work.noise
+        if not refine.is_linear(work, n):
+            return corners(work.values @ self._axes[0][:, : n - 1], n)
+        axes = noise.axes[:, : noise.rank]
+        if noise.rank < n - 1:
+            axes = np.hstack([axes, self.rare_axes(n - 1 - noise.rank)])
+            spare = noise.axes[:, noise.rank : noise.usable][:, : n - 1 - axes.shape[1]]
+            axes = np.linalg.qr(np.hstack([axes, spare]))[0]
+        return corners(noise.whitened(work.values) @ axes, n)
+
+    def rare_axes(self, most: int) -> np.ndarray:
+        """Return the directions in which single pixels leave the signal by more than noise can."""
+        outside = refine.off_signal(self.work, self.work.values)
+        return spa_rows(outside, most, floor=np.sqrt(refine.noise_limit(self.work)), rounding=1e-9).basis
+
+    def error(self, spectra: np.ndarray) -> float:
+        """Return the mean squared residual of the sample as nonnegative mixtures, which forgives shading."""
+        solver = Solver(spectra, bounded=True, summed=False)
+        coordinates = self._judges @ solver.basis
+        errors = solver.squared_error(coordinates, self._energy, solver.solve(coordinates))
+        return float(errors.mean()) / self._judges.shape[1]
+
+    @cached_property
+    def _axes(self) -> list[np.ndarray]:
+        work = self.work
+        both = [work.sample_moments, work.unit_moments]
+        if work.sampled < len(work.values):
+            both = [moments(work.values), moments(work.units)]
+        return [leading(covariance, mean, len(mean))[0] for mean, covariance in both]
+
+    def _proposal(self, n: int, scaled: bool) -> np.ndarray:
+        """Pick among the pixels as they are, or `scaled` to unit length, and refine."""
+        if (n, scaled) not in self._proposed:
+            work = self.work
+            rows = np.flatnonzero(work.values.any(axis=1)) if scaled else np.arange(len(work.values))
+            coordinates = (work.units if scaled else work.values) @ self._axes[scaled][:, : n - 1]
+            picks = rows[corners(coordinates[rows], n)]
+            self._proposed[n, scaled] = refine.by_abundance(work, work.values[picks], refine.ROUNDS)[0]
+        return self._proposed[n, scaled]
+
+    def _swapped(self, spectra: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Exchange endmembers for others while that clearly improves the fit."""
+        error = self.error(spectra)
+        for _ in range(len(spectra)):
+            added = np.array([self.error(np.vstack([spectra, other])) for other in others])
+            hopeful = [k for k in np.argsort(added, kind="stable")[:_TRIED] if added[k] < _WORTHWHILE * error]
+            trials = [
+                np.insert(np.delete(spectra, j, 0), j, others[k], 0)
+                for k in hopeful
+                for j in range(len(spectra))
+            ]
+            errors = [self.error(trial) for trial in trials]
+            if not trials or min(errors) >= _WORTHWHILE * error:
+                break
+            spectra, error = trials[np.argmin(errors)], min(errors)
+        return spectra

@@ -1,0 +1,103 @@
+"""Abundances and the error of the fit, for one chunk at a time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from unmix._compute import one_blas_thread
+from unmix._kernels.gather import count_missing
+from unmix._kernels.solvers import Solver
+from unmix._pixels.blocks import Block, Tile, split
+from unmix._pixels.view import View
+
+_CONSTRAINTS = {
+    "fcls": {"bounded": True, "summed": True},
+    "nnls": {"bounded": True, "summed": False},
+    "scls": {"bounded": False, "summed": True},
+    "ucls": {"bounded": False, "summed": False},
+    "scaled": {"bounded": True, "summed": False},
+}
+# Below this share of a pixel's squared length, an error found by subtracting has lost its digits.
+_CANCELLED = 1e-7
+
+
+def unit(rows: np.ndarray) -> np.ndarray:
+    """Scale rows to length 1. A zero row stays zero."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    return rows / np.where(lengths > 0, lengths, 1.0)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Fitter:
+    """Turns pixels into layers: the n abundances, the RMSE and, for `scaled`, the brightness.
+
+    `endmembers` has all the data's bands, of which `used` count. With `judge`, the bands have not been
+    surveyed, so a chunk does without those that none of its pixels has.
+    """
+
+    endmembers: np.ndarray
+    used: np.ndarray
+    solver: str
+    normalize: bool
+    fill: float | None = None
+    judge: bool = False
+
+    @property
+    def layers(self) -> int:
+        return len(self.endmembers) + 1 + (self.solver == "scaled")
+
+    @cached_property
+    def _spectra(self) -> np.ndarray:
+        spectra = self.endmembers[:, self.used]
+        return unit(spectra) if self.normalize else spectra
+
+    @cached_property
+    def _solver(self) -> Solver:
+        return Solver(self._spectra, **_CONSTRAINTS[self.solver])
+
+    def __call__(self, chunk: np.ndarray) -> np.ndarray:
+        """Map `(bands, rows, cols)` to `(layers, rows, cols)`."""
+        _, rows, cols = chunk.shape
+        out = np.full((rows * cols, self.layers), np.nan)
+        with one_blas_thread:
+            for block in split(chunk, 0, cols, self.used, self.fill):
+                self.fit(block, out)
+        return out.reshape(rows, cols, -1).transpose(2, 0, 1)
+
+    def fit(self, block: Block, out: np.ndarray) -> None:
+        """Fill the rows of `out (pixels, layers)` that the block's valid pixels index."""
+        origin = self._solver.origin
+        view = View(np.zeros_like(origin) if self.normalize else origin, None, np.empty(0))
+        empty = True
+        for tile in block.tiles(view):
+            out[block.indices[tile.positions]], empty = self._layers(tile), False
+        if empty and self.judge:
+            present = self.used & (
+                count_missing(block.values, self.used.astype(np.int32))[1] < len(block.indices)
+            )
+            if present.any():
+                fewer = Fitter(self.endmembers, present, self.solver, self.normalize)
+                fewer.fit(Block(block.values, block.indices, present), out)
+
+    def _layers(self, tile: Tile) -> np.ndarray:
+        solver, values, norms = self._solver, tile.values, tile.norms
+        lengths = np.sqrt(norms) if self.normalize else np.ones(len(norms))
+        if self.normalize:
+            values /= np.where(lengths > 0, lengths, 1.0)[:, None]
+            values -= solver.origin
+            norms = np.einsum("ij,ij->i", values, values)
+        coordinates = values @ solver.basis
+        fractions = solver.solve(coordinates)
+        errors = solver.squared_error(coordinates, norms, fractions)
+        if (close := errors < _CANCELLED * norms).any():
+            errors[close] = np.square(values[close] - fractions[close] @ (self._spectra - solver.origin)).sum(
+                1
+            )
+        rmse = np.sqrt(errors / values.shape[1]) * lengths
+        if self.solver != "scaled":
+            return np.column_stack([fractions, rmse])
+        # A pixel that no endmember explains has no brightness, and so no proportions: it gets equal ones.
+        total = fractions.sum(axis=1)
+        shares = np.where(total[:, None] > 0, fractions, 1.0)
+        return np.column_stack([shares / shares.sum(axis=1, keepdims=True), rmse, total * lengths])

@@ -1,0 +1,63 @@
+"""The textbook's SPA picks in a few passes: guess on a pool of pixels, then verify on all of them."""
+
+from functools import partial
+
+import numpy as np
+
+from unmix._kernels.projection import Chain, residual_norms, spa_rows
+from unmix._pixels.blocks import Batch, Tile
+from unmix._pixels.nominees import nominate
+from unmix._pixels.store import Store
+from unmix._pixels.view import View
+
+FIRST_POOL = 2048
+_NOMINEES = 5120
+
+
+def nominees_for(scores: int) -> tuple[int, int]:
+    """Return how many pixels a block, and the whole scene, nominate for each of some scores."""
+    most = int(np.clip(_NOMINEES // scores, 8, 256))
+    return min(most, 48), most
+
+
+def streamed_spa(store: Store, view: View, n: int) -> np.ndarray:
+    """Return the indices of up to `n` picks. Each round makes one pass, and confirms at least one more."""
+    pool = store.sample if store.held else store.known(FIRST_POOL)
+    chain = _on_pool(store, view, pool, n)
+    while not store.held:
+        guess = pool.indices[chain.picks]
+        # The last pick projects nothing, unless the pool ran out of rank and the scene may not have.
+        smallest = chain.scores[-1] if len(guess) == n else 0.0
+        basis = np.ascontiguousarray(chain.basis[:, : n - 1])
+        score = partial(_score, basis, smallest)
+        nominees, bounds, _ = nominate(store.source, view, score, *nominees_for(basis.shape[1] + 1))
+        pool = Batch.union([pool, nominees])
+        chain = _on_pool(store, view, pool, n)
+        if _certain(guess, bounds, pool.indices[chain.picks], chain.scores, n):
+            store.remember(Batch.union([nominees, pool.where(chain.picks)]))
+            break
+    return pool.indices[chain.picks]
+
+
+def _on_pool(store: Store, view: View, pool: Batch, n: int) -> Chain:
+    longest = np.sqrt(np.einsum("ij,ij->i", pool.spectra, pool.spectra, dtype=np.float64).max())
+    return spa_rows(view(pool.spectra), n, **store.tolerances(view, float(longest)))
+
+
+def _score(basis: np.ndarray, smallest: float, tile: Tile) -> np.ndarray:
+    return residual_norms(tile.values, tile.norms, basis, smallest)
+
+
+def _certain(guess: np.ndarray, bounds: np.ndarray, picks: np.ndarray, scores: np.ndarray, n: int) -> bool:
+    """Tell whether no pixel outside the pool could win any step.
+
+    A step that projects off the same pixels as the pass did has its winner in the pool. Residuals only
+    shrink, so the pass's bound at such a step also holds for every later one.
+    """
+    bound = np.inf
+    for step in range(min(len(picks) + 1, n)):
+        if step < len(bounds) and set(picks[:step]) == set(guess[:step]):
+            bound = bounds[step]
+        elif step == len(picks) or scores[step] <= bound * (1 + 1e-6):
+            return False
+    return True

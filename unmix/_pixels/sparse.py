@@ -1,0 +1,121 @@
+"""Pixels in a SciPy sparse matrix. Views stay implicit, so SPA costs one sparse product a step."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from unmix._compute import one_blas_thread
+from unmix._kernels.projection import spa_rows, successive_projection
+from unmix._pixels.blocks import Batch, Block, Tile
+from unmix._pixels.pixels import Pixels
+from unmix._pixels.sampling import lowest
+from unmix._pixels.source import Merge, Step, T, merged
+from unmix._pixels.store import Store
+from unmix._pixels.view import View
+
+_TILE_VALUES = 2**17
+
+
+def _dense_rows(matrix: Any, positions: np.ndarray) -> np.ndarray:
+    entries = matrix[positions].tocoo()
+    rows = np.zeros(entries.shape)
+    rows[entries.row, entries.col] = entries.data
+    return rows
+
+
+class _SparseBlock(Block):
+    """A block whose `values` are a CSR matrix of valid pixels."""
+
+    def spectra(self, positions: np.ndarray) -> np.ndarray:
+        return _dense_rows(self.values, positions)
+
+    def tiles(self, view: View) -> Iterator[Tile]:
+        size = max(1, _TILE_VALUES // view.width)
+        for first in range(0, len(self.indices), size):
+            positions = np.arange(first, min(first + size, len(self.indices)))
+            if view.matrix is None:
+                values = view(self.spectra(positions))
+            else:
+                values = self.values[positions] @ view.matrix + view(np.zeros(len(view.shift)))
+            yield Tile(positions, values, np.einsum("ij,ij->i", values, values))
+
+
+@dataclass(frozen=True, eq=False)
+class SparseSource:
+    """The rows of a sparse matrix that are finite in the bands in use."""
+
+    matrix: Any
+    indices: np.ndarray
+
+    @staticmethod
+    def of(matrix: Any, used: np.ndarray) -> "SparseSource":
+        rows = matrix.tocsr().astype(np.float64, copy=False)
+        if not rows.has_canonical_format:
+            rows = rows.copy()
+            rows.sum_duplicates()
+        rows = rows if used.all() else rows[:, used]
+        broken = np.searchsorted(rows.indptr, np.flatnonzero(~np.isfinite(rows.data)), side="right") - 1
+        valid = np.delete(np.arange(rows.shape[0]), broken)
+        return SparseSource(rows[valid] if len(broken) else rows, valid)
+
+    @property
+    def block(self) -> Block:
+        return _SparseBlock(self.matrix, self.indices, np.ones(self.matrix.shape[1], bool))
+
+    def fold(self, step: Step[T], merge: Merge[T], label: str, only: np.ndarray | None = None) -> T | None:
+        with one_blas_thread:
+            return merged(merge, [step(self.block)])
+
+
+class SparseStore(Store):
+    """A store that draws no sample until one is asked for, since a sample is dense."""
+
+    def __init__(self, rows: SparseSource, precision: float) -> None:
+        super().__init__(
+            rows, len(rows.indices), Batch(rows.indices[:0], np.empty((0, rows.matrix.shape[1]))), precision
+        )
+        self.rows = rows
+        self.squares = np.asarray(rows.matrix.multiply(rows.matrix).sum(axis=1)).ravel()
+
+    def draw(self, size: int) -> Batch:
+        return self.rows.block.batch(lowest(self.rows.indices, size))
+
+    def known(self, size: int) -> Batch:
+        return self.draw(max(1, min(size, 16 * _TILE_VALUES // self.bands)))
+
+
+class SparsePixels(Pixels):
+    """Overrides the passes that the SPA family makes, so that they touch the nonzeros alone."""
+
+    _store: SparseStore
+
+    def mean(self) -> np.ndarray:
+        return self._view(np.asarray(self._store.rows.matrix.mean(axis=0)).ravel())
+
+    def lengths(self) -> tuple[float, float]:
+        if self._view.matrix is not None:
+            return super().lengths()
+        norms = self._norms()
+        return float(np.sqrt(norms.min())), float(np.sqrt(norms.mean()))
+
+    def spa(self, n: int) -> np.ndarray:
+        store, view, matrix = self._store, self._view, self._store.rows.matrix
+        tolerances = store.tolerances(view, float(np.sqrt(store.squares.max())))
+        origin = view(np.zeros(store.bands))
+        if view.matrix is not None:
+            return store.rows.indices[spa_rows(matrix @ view.matrix + origin, n, **tolerances).picks]
+        chain = successive_projection(
+            self._norms(),
+            lambda vector: matrix @ vector[: store.bands] + origin @ vector,
+            lambda positions: view(_dense_rows(matrix, positions)),
+            n,
+            **tolerances,
+        )
+        return store.rows.indices[chain.picks]
+
+    def _norms(self) -> np.ndarray:
+        shift, offset = self._view.shift, self._view.offset
+        norms = self._store.squares - 2 * (self._store.rows.matrix @ shift) + shift @ shift + offset @ offset
+        return np.maximum(norms, 0.0)
