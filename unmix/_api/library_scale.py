@@ -17,8 +17,9 @@ _DARKEST = 1e-3
 _SAME, _RELATED = 5.0, 20.0
 # In degrees, with the means removed: any two grey spectra are at a small angle, whatever they are.
 _SAME_FEATURES = 12.0
-# In powers of ten: how far shade and grain size move the brightness of one material, at most and as a rule.
-_VARIES, _AGREES = 0.7, 0.25
+# In powers of ten: how far one material's brightness in a scene is from the library's, as a rule and at most.
+# Shade darkens further than sunlit slopes brighten.
+_AGREES, _DARKER, _BRIGHTER = 0.25, -0.7, 0.5
 _MOST_PIXELS, _MOST_SPECTRA = 1000, 2000
 
 
@@ -57,19 +58,20 @@ def _power(spectra: np.ndarray, pixels: np.ndarray, library: float, scene: float
     seen, related = _compare(spectra, pixels)
     if seen.size:
         measured = float(np.median(seen))
-        if usual is not None and abs(measured - usual) <= _VARIES:
+        if usual is not None and _DARKER <= measured - usual <= _BRIGHTER:
             # Several materials that agree on a factor between the powers (5000, say) are not shade.
             between = seen.size > 2 and np.ptp(seen) < _AGREES and abs(measured - usual) > _AGREES
             return None if usual and between else usual
+        # One likeness may be chance: a dark roof can have the shape of a bright soil.
+        if seen.size == 1 and usual is not None and abs(gap - usual) <= _AGREES:
+            return usual
         power = round(measured)
         return power if abs(measured - power) <= _AGREES and abs(gap - power) <= 0.5 else None
     if usual is None:
         return round(gap) if related and abs(gap - round(gap)) <= _AGREES else None
-    # A side that is dark beside the other may instead be stored times 10 or times 1000.
-    doubtful = abs(gap - usual) > _VARIES and (ours if gap > usual else theirs) != 0
-    if usual == 0 and (gap < 0 or not doubtful):
-        return 0
-    return usual if related and not doubtful else None
+    # A side that is dark beside the other, and not a fraction, may be stored times 10 or times 1000.
+    sure = _DARKER <= gap - usual <= _BRIGHTER or (ours if gap > usual else theirs) == 0
+    return usual if sure and (related or usual == 0) else None
 
 
 def scale_factor(spectra: np.ndarray, pixels: np.ndarray) -> float:

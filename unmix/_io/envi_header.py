@@ -17,8 +17,6 @@ _DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 
 _RAW_SUFFIXES = ("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".envi", ".cube")
 _TIFF_SUFFIXES = (".tif", ".tiff")
 _LIBRARY_SUFFIXES = (".sli", ".esl", ".lib", ".slb")
-# Deflate cannot shrink anything more than this.
-_BEST_COMPRESSION = 1032
 
 
 @dataclass(frozen=True)
@@ -132,23 +130,19 @@ class Header:
 
     def wavelengths(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         """Return the band centres and widths in nm, each None if it is unknown."""
-        centres, widths, unit = (
-            self.numbers("wavelength"),
-            self.numbers("fwhm"),
-            self.text("wavelength units"),
-        )
+        centres, unit = self.numbers("wavelength"), self.text("wavelength units")
         if centres is None:
             return None, None
-        return to_nanometres(centres, unit), None if widths is None else widths_to_nanometres(
-            widths, centres, unit
-        )
+        if (widths := self.numbers("fwhm")) is not None:
+            widths = widths_to_nanometres(widths, centres, unit)
+        return to_nanometres(centres, unit), widths
 
     def check_data(self, path: str | os.PathLike[str], size: int | None = None) -> None:
         """Refuse a raw data file that is shorter than promised. Give its `size` if it is not a local file."""
         bands, lines, samples = self.shape
         needed = self.offset + bands * lines * samples * self.dtype.itemsize
         size = limits.file_size(path) if size is None else size
-        if size * (_BEST_COMPRESSION if self.compressed else 1) < needed:
+        if size * (limits.BEST_COMPRESSION if self.compressed else 1) < needed:
             found, promised = limits.describe_size(size), limits.describe_size(needed)
             if found == promised:
                 found, promised = f"{size:,} bytes", f"{needed:,} bytes"

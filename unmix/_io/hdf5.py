@@ -1,5 +1,6 @@
 """What the readers of HDF5 files (NetCDF-4 and MATLAB 7.3 too) share. h5py loads only when one is opened."""
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,8 @@ from unmix._io import limits
 from unmix._io.text import decode_text
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# Chunks that hold only fill need not be written, so a sound file may promise more than it could hold.
+_UNWRITTEN_BYTES = 64 * 10**9
 
 
 def is_hdf5(path: str) -> bool:
@@ -46,6 +49,16 @@ def open_hdf5(path: str) -> Iterator[Any]:
         ) from error
     except (OSError, RuntimeError) as error:
         raise UnmixError(f"Cannot read {path} ({cause(error)}). The copy is probably incomplete.") from error
+
+
+def check_promise(path: str, size: int, name: str) -> None:
+    """Refuse the array `name` if its `size` in bytes is far more than the file could hold."""
+    held = limits.file_size(path)
+    if size > held * limits.BEST_COMPRESSION + _UNWRITTEN_BYTES:
+        raise UnmixError(
+            f"{path} holds {limits.describe_size(held)}, but promises {limits.describe_size(size)} in "
+            f"{name}. The file is damaged, or its writing was cut short."
+        )
 
 
 def small(item: Any) -> np.ndarray:
@@ -104,6 +117,7 @@ class Cube:
         if len(shape) != 3 or 0 in shape or dataset.dtype.kind not in "iuf":
             raise UnmixError(f"{name} has the shape {shape}, but must be a 3-D array of real numbers.")
         limits.BANDS.check(shape[self.axes[0]], name)
+        check_promise(self.path, math.prod(shape) * dataset.dtype.itemsize, self.dataset)
         chunks = dataset.chunks
         return {
             "shape": tuple(shape[axis] for axis in self.axes),

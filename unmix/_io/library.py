@@ -12,6 +12,7 @@ from unmix._io.libraries.delimited import read_delimited, read_plot_file
 from unmix._io.libraries.envi import lists_classes, read_envi
 from unmix._io.libraries.matlab import read_matlab
 from unmix._io.libraries.spectra import Spectra, to_array
+from unmix._io.paths import is_virtual, locate, redact
 from unmix._io.text import decode_text, warn_of_guess
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".asc")
@@ -42,9 +43,11 @@ def read_library(path: str | os.PathLike[str]) -> xr.DataArray:
     Raises:
         UnmixError: The file is not a library, is damaged, or could be read in more than one way.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise UsageError(f"A library is read from a path, not from {type(path).__name__}.")
-    return to_array(_read(Path(path)), os.fspath(path))
+    located = locate(path, "A library")
+    if is_virtual(located):
+        raise UsageError(f"{redact(located)} is not a local file, but a library must be. Download it first.")
+    name = os.fspath(path)
+    return to_array(_read(Path(name if os.path.lexists(name) else located)), name)
 
 
 def _read(path: Path) -> Spectra:

@@ -54,6 +54,8 @@ ARCHIVE_BYTES = Limit(64 * 10**9, "bytes", "the contents of an archive", _UNPACK
 ARCHIVE_ENTRIES = Limit(10_000, "entries", "an archive", _UNPACK)
 ARCHIVE_INDEX_BYTES = Limit(8 * 10**6, "bytes", "the index of an archive", _UNPACK)
 MATLAB_VALUES = Limit(500 * 10**6, "values", "a MATLAB array that is loaded whole", "Save it with -v7.3.")
+# Deflate cannot shrink anything more than this.
+BEST_COMPRESSION = 1032
 
 
 def file_size(path: str | os.PathLike[str]) -> int:

@@ -11,8 +11,6 @@ from unmix._errors import UnmixError, cause
 from unmix._io import hdf5, limits
 
 _NUMERIC = {"double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
-# Deflate cannot shrink anything more than this.
-_BEST_COMPRESSION = 1032
 
 
 class MatFile:
@@ -75,7 +73,7 @@ class MatFile:
     def check_loadable(self, name: str) -> None:
         """Refuse a variable that is too large to load whole, or larger than the file could hold."""
         count, size = math.prod(self._shapes[name]), limits.file_size(self.path)
-        if count > size * _BEST_COMPRESSION:
+        if count > size * limits.BEST_COMPRESSION:
             raise UnmixError(
                 f"{self.path} holds {limits.describe_size(size)}, too little for the {count:,} values "
                 f"that it promises in `{name}`. The copy is probably incomplete."

@@ -7,7 +7,7 @@ import numpy as np
 
 from unmix._errors import UnmixError
 from unmix._io.libraries.roles import plain, role_of, unit_of
-from unmix._io.libraries.spectra import is_name_heading, is_numbering
+from unmix._io.libraries.spectra import is_name_heading, is_numbering, mostly_one_way
 from unmix._io.libraries.table import Table
 from unmix._io.wavelengths import is_unit, to_nanometres
 
@@ -48,21 +48,16 @@ def _heads_labels(cell: str) -> bool:
     )
 
 
-def _mostly_one_way(values: np.ndarray) -> bool:
-    steps = np.diff(values)
-    return bool(steps.size and max(np.mean(steps > 0), np.mean(steps < 0)) >= 0.9)
-
-
 def _may_be_wavelengths(values: np.ndarray) -> bool:
     values = values[np.isfinite(values)]
     nanometres = to_nanometres(values, None)
-    return nanometres is not None and _mostly_one_way(values) and nanometres.min() >= 150
+    return nanometres is not None and mostly_one_way(values) and nanometres.min() >= 150
 
 
 def _is_axis(values: np.ndarray, others: np.ndarray) -> bool:
     """Tell whether bare numbers are surely wavelengths or band numbers, and not a rising spectrum."""
     values = values[np.isfinite(values)]
-    if not _mostly_one_way(values):
+    if not mostly_one_way(values):
         return False
     if is_numbering(values):
         return True
@@ -179,11 +174,17 @@ def orient(table: Table) -> tuple[Table, bool, bool]:
     raise _undecided(table, "which of its numbers are wavelengths and which are spectra")
 
 
+def _counts_rows(values: np.ndarray) -> bool:
+    """Tell a data frame's index, which has gaps where rows were dropped, from a spectrum."""
+    steps = np.diff(values)
+    return bool(np.all(steps == 1) or (np.all(steps > 0) and np.median(steps) == 1))
+
+
 def _led_by(table: Table, first: int) -> Table:
     """Transpose a table, with its column `first` leading and without row numbers before that."""
     others = [
         column
         for column in range(table.cells.shape[1])
-        if column > first or (column < first and not np.all(np.diff(table.values[1:, column]) == 1))
+        if column > first or (column < first and not _counts_rows(table.values[1:, column]))
     ]
     return table.take(slice(None), np.array([first, *others])).transposed()

@@ -3,23 +3,8 @@
 import re
 from collections.abc import Iterable
 
-_MISSING = {
-    "",
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "#nv",
-    "<na>",
-    "null",
-    "none",
-    "nodata",
-}
+_MISSING = {"", "-", "--", "–", "—", "."}
+_MISSING |= {"na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "null", "none", "nodata"}
 _SIGN = str.maketrans({"−": "-", "–": "-"})
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ \u00a0\u202f\u2009'’]\d{3})+([.,]\d*)?")
 # For each decimal mark: a number that only it explains, and one grouped in thousands by the other mark.

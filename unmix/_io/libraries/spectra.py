@@ -1,6 +1,7 @@
 """A library as its format's reader found it, and the steps that every format then shares."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,20 +18,8 @@ _FILLS = (-999.0, -9999.0, -99999.0, -32767.0, -32768.0)
 _HUGE = 1e30
 _NAME_HEADINGS = re.compile(r"((spectr(a|um)|endmember|sample) ?)?names?|endmembers?|spectr(a|um)")
 # The dimensions and coordinates of results, which a label would clash with.
-_TAKEN = {
-    "band",
-    "wavelength",
-    "fwhm",
-    "endmember",
-    "good_band",
-    "spatial_ref",
-    "x",
-    "y",
-    "pixel",
-    "row",
-    "col",
-}
-_TAKEN |= {"abundance", "rmse"}
+_TAKEN = {"band", "wavelength", "fwhm", "good_band", "endmember", "abundance", "rmse"}
+_TAKEN |= {"spatial_ref", "x", "y", "pixel", "row", "col"}
 
 
 @dataclass
@@ -55,7 +44,8 @@ def add_label(labels: dict[str, list[str]], heading: str, cells: list[str]) -> N
     key = heading or "label"
     while key in _TAKEN or key in labels:
         key += "_label"
-    labels[key] = cells
+    # An accent has two encodings, which would make two classes of one.
+    labels[key] = [unicodedata.normalize("NFC", cell) for cell in cells]
 
 
 def numbered(count: int) -> list[str]:
@@ -76,6 +66,30 @@ def is_fill(values: np.ndarray) -> np.ndarray:
 def is_numbering(values: np.ndarray) -> bool:
     """Tell band numbers, which may have gaps, from wavelengths in no stated unit."""
     return bool(np.all(values == np.round(values)) and values.min() < 150 and np.any(np.diff(values) == 1))
+
+
+def mostly_one_way(values: np.ndarray) -> bool:
+    """Tell whether values rise or fall, but for a few steps back where detectors overlap."""
+    steps = np.diff(values)
+    return bool(steps.size and max(np.mean(steps > 0), np.mean(steps < 0)) >= 0.9)
+
+
+def _roles(spectra: Spectra) -> list[str | None]:
+    """Return the role of each row. One called `Channel` or `WL` is a material unless it follows the bands."""
+    roles, axis = roles_of(spectra.names), spectra.wavelength
+    if axis is None and "wavelength" in roles:
+        axis = spectra.values[roles.index("wavelength")]
+    if axis is None or len(axis) < 2:
+        return roles
+    order = np.argsort(axis)
+    for row in (row for row, role in enumerate(roles) if role in ("band", "wavelength")):
+        values = spectra.values[row, order]
+        values = values[np.isfinite(values)]
+        if np.array_equal(spectra.values[row], axis, equal_nan=True):
+            continue
+        if not mostly_one_way(values) or (roles[row] == "band" and values.max() < len(values) - 1):
+            roles[row] = None
+    return roles
 
 
 def _take_bands(spectra: Spectra, rows: dict[str, int], name: str) -> None:
@@ -105,7 +119,7 @@ def _take_bands(spectra: Spectra, rows: dict[str, int], name: str) -> None:
 def sorted_out(spectra: Spectra, name: str) -> Spectra:
     """Turn fill into NaN, and take out the rows that are not spectra."""
     spectra.values[is_fill(spectra.values)] = np.nan
-    roles = roles_of(spectra.names)
+    roles = _roles(spectra)
     rows: dict[str, int] = {}
     for row, role in enumerate(roles):
         if role is None or role == "error":
@@ -121,6 +135,11 @@ def sorted_out(spectra: Spectra, name: str) -> Spectra:
         if role == "band":
             roles[row] = None
     _take_bands(spectra, rows, name)
+    if spectra.wavelength is not None and 2 * len(np.unique(spectra.wavelength)) <= len(spectra.wavelength):
+        raise UnmixError(
+            f"{name} lists its wavelengths more than once, as if its spectra were stacked in one column. "
+            "Give each spectrum a column or a row of its own."
+        )
     kept = [row for row, role in enumerate(roles) if role is None]
     if len(kept) > 2 and _is_total(spectra, kept):
         kept.pop()
@@ -134,7 +153,8 @@ def _is_total(spectra: Spectra, rows: list[int]) -> bool:
     if plain(spectra.names[rows[-1]]) not in ("total", "totals", "grand total", "sum"):
         return False
     last, total = spectra.values[rows[-1]], np.nansum(spectra.values[rows[:-1]], axis=0)
-    return bool(np.all(np.isclose(last, total, rtol=0.01) | np.isnan(last)))
+    # A spreadsheet's sum may take in the wavelength above it too.
+    return not np.any(last < total - 0.01 * np.abs(total))
 
 
 def _same_bands(spectra: Spectra, *rows: int) -> bool:

@@ -16,6 +16,7 @@ from unmix._io.readers.envi import read_envi
 from unmix._io.readers.gdal import read_gdal
 
 _IMAGE = re.compile(r"(.*)-SPECTRAL_IMAGE(_COG)?\.(TIFF?|BSQ|BIL|BIP|JP2)", re.IGNORECASE)
+_HEADER = re.compile(r"(.*)-SPECTRAL_IMAGE(\.B(SQ|IL|IP))?\.HDR", re.IGNORECASE)
 _METADATA = re.compile(r"(.*)-METADATA\.XML", re.IGNORECASE)
 _BAND_FIELDS = ("wavelengthCenterOfBand", "FWHMOfBand", "GainOfBand", "OffsetOfBand")
 
@@ -42,7 +43,7 @@ def is_product_folder(path: str | os.PathLike[str]) -> bool:
 
 
 def _product(path: str) -> str:
-    match = _IMAGE.fullmatch(path) or _METADATA.fullmatch(path)
+    match = _IMAGE.fullmatch(path) or _HEADER.fullmatch(path) or _METADATA.fullmatch(path)
     return match[1] if match else path
 
 
@@ -58,7 +59,7 @@ def read_enmap(path: str) -> Raster | None:
     if _METADATA.fullmatch(path):
         beside = _listed(os.path.dirname(path))
         return _read(*_pair(path, [path, *_matching(_IMAGE, beside, _product(path))]))
-    if _IMAGE.fullmatch(path):
+    if _IMAGE.fullmatch(path) or _HEADER.fullmatch(path):
         found = _matching(_METADATA, _listed(os.path.dirname(path)), _product(path))
         return _read(path, found[0]) if found else None
     return None

@@ -1,5 +1,6 @@
 """Benchmark scenes as plain arrays: MATLAB `.mat` and NumPy `.npy`."""
 
+import math
 import os
 import threading
 from dataclasses import dataclass
@@ -66,9 +67,11 @@ def read_mat(path: str, variable: str | None = None) -> Raster | None:
         band_axis = 0 if stored[1] == size[0] * size[1] else 1
         shape = (stored[band_axis], *size)
     limits.BANDS.check(shape[0], f"`{variable}` in {path}")
-    if not file.is_hdf5:
-        file.check_loadable(variable)
     dtype = file.dtypes[variable]
+    if file.is_hdf5:
+        hdf5.check_promise(path, math.prod(shape) * dtype.itemsize, f"`{variable}`")
+    else:
+        file.check_loadable(variable)
     return Raster(
         shape=shape,
         dtype=dtype,

@@ -13,6 +13,8 @@ from unmix._io.text import quoted
 from unmix._io.wavelengths import to_nanometres, widths_to_nanometres
 
 _DATA = "Reflectance/Reflectance_Data"
+# Where NEON's files say that water vapour leaves no signal, in nm. Subsets often lose the attributes.
+_WATER_VAPOUR = ((1340, 1445), (1790, 1955))
 
 
 def read_neon(path: str) -> Raster | None:
@@ -48,10 +50,10 @@ def _bands(group: Any, count: int, path: str) -> dict[str, Any]:
     if "FWHM" in spectral:
         widths = hdf5.numbers(spectral["FWHM"], count, f"FWHM in {path}")
         fields["fwhm"] = widths_to_nanometres(widths, centres, None)
-    # The ranges where water vapour leaves no signal.
-    windows = [key for key in group.attrs if re.fullmatch(r"Band_Window_\d+_Nanometers", key)]
-    if windows and wavelength is not None:
-        low, high = np.array([hdf5.numbers(group.attrs[key], 2, f"{key} in {path}") for key in windows]).T
+    if wavelength is not None:
+        keys = [key for key in group.attrs if re.fullmatch(r"Band_Window_\d+_Nanometers", key)]
+        stated = [hdf5.numbers(group.attrs[key], 2, f"{key} in {path}") for key in keys]
+        low, high = np.transpose(stated or _WATER_VAPOUR)
         fields["good_band"] = np.all((wavelength[:, None] < low) | (wavelength[:, None] > high), axis=1)
     return fields
 
