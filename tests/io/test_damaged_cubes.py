@@ -6,6 +6,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import rasterio.shutil
 import tifffile
 from numpy.testing import assert_array_equal
 
@@ -35,6 +36,14 @@ def test_truncated_envi(scene, save_envi, lost):
     path = save_envi(scene, offset=100)
     os.truncate(path, path.stat().st_size - lost)
     assert "(37 x 45 x 12, float32). The copy is probably incomplete" in refusal(path)
+
+
+def test_truncated_envi_behind_a_vrt(scene, save_envi, tmp_path):
+    path = save_envi(scene)
+    rasterio.shutil.copy(path, tmp_path / "scene.vrt", driver="VRT")
+    assert_array_equal(unmix.open_cube(tmp_path / "scene.vrt"), scene)
+    os.truncate(path, 50_000)
+    assert "incomplete" in refusal(tmp_path / "scene.vrt")
 
 
 def test_truncated_gzip(scene, save_envi):

@@ -141,6 +141,8 @@ def test_files_are_read_inside_a_zip(scene, save_envi, save_tiff, tmp_path):
             archive.write(path, path.name)
     for name in ("a.tif", "scene.img", "scene.hdr"):
         assert_array_equal(unmix.open_cube(f"/vsizip/{tmp_path}/all.zip/{name}"), scene)
+    with pytest.raises(unmix.UnmixError, match="name a scene in it as /vsizip/"):
+        unmix.open_cube(tmp_path / "all.zip")
 
 
 def test_the_unwritten_blocks_of_a_sparse_tiff_are_missing(scene, save_tiff):

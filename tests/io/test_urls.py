@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import unmix
-from unmix._io.paths import gdal_path, redact
+from unmix._io.paths import gdal_path, locate, redact
 
 TOKEN = "?sig=SECRET%2Btoken&v=1"
 FORMS = {"open": ("", ""), "signed": ("", TOKEN), "login": ("ada:SECRET%40word@", "")}
@@ -114,6 +114,12 @@ def test_a_file_that_vanishes_is_an_error(scene, save_envi, save_tiff, url, hear
     assert "SECRET" not in "".join(traceback.format_exception(caught.value)) + heard()
 
 
+def test_a_password_that_would_break_the_url_is_refused_unseen(tmp_path, url):
+    with pytest.raises(unmix.UnmixError, match="%2F") as caught:
+        locate(url(tmp_path / "a.tif", "ada:SECRET/SECRET@"), "The scene")
+    assert "SECRET" not in str(caught.value)
+
+
 def test_a_url_is_not_written_to(scene, save_tiff, url):
     path = save_tiff(scene)
     with pytest.raises(unmix.UnmixError, match=r"scene\.tif: it is not local"):
@@ -125,7 +131,8 @@ def test_a_url_is_not_written_to(scene, save_tiff, url):
     [
         ("Cannot read https://u:p@host/a.tif?sig=x&b=2.", "Cannot read https://host/a.tif."),
         ("'/vsicurl/https://u:p@w@host/a.tif?k=1' failed", "'/vsicurl/https://host/a.tif' failed"),
-        ("https://host/me@work/a.tif", "https://host/me@work/a.tif"),
+        ("https://u:k/e?y#@host/a.tif", "https://host/a.tif"),
+        ("https://host:8080/me@work/a.tif", "https://host:8080/me@work/a.tif"),
         ("/data/me@work/what?.tif", "/data/me@work/what?.tif"),
     ],
 )

@@ -90,9 +90,10 @@ def _complaint(path: str, reason: str) -> str:
         return f"Cannot read {redact(path)}: {reason}."
     if os.path.isdir(path):
         return f"{path} is a folder, and not a product that unmix knows. Name a scene in it."
-    advice = (
-        "Products in HDF5, NetCDF, zip, .mat and .npy files must be downloaded first."
-        if is_remote(path)
-        else "If it is raw data, put its ENVI header beside it."
-    )
+    if is_remote(path):
+        advice = "Products in HDF5, NetCDF, zip, .mat and .npy files must be downloaded first."
+    elif path.lower().endswith(".zip"):
+        advice = f"Unpack it, or name a scene in it as /vsizip/{path}/scene.tif."
+    else:
+        advice = "If it is raw data, put its ENVI header beside it."
     return f"{redact(path)} is not in a format that unmix or GDAL reads. {advice}"

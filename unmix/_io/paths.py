@@ -12,7 +12,8 @@ _CLOUDS = {"s3": "/vsis3/", "gs": "/vsigs/", "az": "/vsiaz/", "oss": "/vsioss/"}
 _REMOTE = re.compile(
     r"^(https?|ftp|s3|gs|az|oss)://|/vsi(curl|s3|gs|az|adls|oss|swift|webhdfs)(_streaming)?[/?]", re.I
 )
-_USER = re.compile(r"(?<=://)([^\s/?#]*)@")
+# A pasted key often holds a bare `/`. After a colon, only a port may come before one.
+_USER = re.compile(r"(?<=://)(?:[^\s/?#]*|([^\s/?#:@\[]+:(?!\d+[/?#])[^\s@]*))@")
 # The query ends at a space or a quote, less the punctuation of the sentence around it.
 _QUERY = re.compile(r"""(://[^\s?]*|/vsi\w+[^\s?]*)\?([^\s"<>]*[^\s"'<>`.,:;)])""")
 
@@ -57,6 +58,10 @@ def locate(path: object, what: str) -> str:
         # pathlib collapses the two slashes of a URL.
         text = re.sub(r"^((?:/vsicurl/)?(?:https?|ftp|s3|gs|az|oss)):/(?!/)", r"\1://", text)
         if is_virtual(text):
+            if any(match[1] for match in _USER.finditer(text)):
+                raise UsageError(
+                    f"The password in {redact(text)} has a /, ? or # in it. Write these as %2F, %3F and %23."
+                )
             _keep_secret(text)
             return text
         if re.match(r"[\w+]{2,}:", text):  # A subdataset, such as NETCDF:"scene.nc":reflectance.

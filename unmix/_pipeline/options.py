@@ -40,6 +40,10 @@ class Options(Reading):
     def checked(self) -> Self:
         """Refuse what is wrong whatever the scene, and give each option one spelling."""
         option = by_name(self.option, "option")
+        if taken := {"data", "n", "method", "reduce", "refine", "seed"} & set(option or {}):
+            raise UsageError(
+                f"{min(taken)!r} is not an extractor's own option; -n, --seed and the like are flags."
+            )
         check_request(self.n, self.method, self.reduce, self.refine, self.seed, option or {})
         tidy = replace(
             super().checked(),

@@ -26,7 +26,7 @@ def as_cube(data: Any) -> Input:
 
 
 def as_maps(maps: Any, name: str, layers: tuple[str, ...]) -> xr.DataArray:
-    """Return the variable `name` of what `abundances` gave, with the dims `layers` before rows and columns."""
+    """Return the variable `name` of what `abundances` gave, with the dims `(*layers, y, x)`."""
     found = maps.get(name) if isinstance(maps, xr.Dataset) else maps
     if not isinstance(found, xr.DataArray):
         kind = type(maps).__name__ + (f" without `{name}`" if isinstance(maps, xr.Dataset) else "")

@@ -93,10 +93,10 @@ def error(maps: xr.Dataset | xr.DataArray) -> Figure:
 
 
 def _panels(image: xr.DataArray, count: int) -> tuple[Figure, list[Axes]]:
-    """Return a figure of panels in the shape of an image, in even rows of about ten inches."""
+    """Return a figure of panels in the shape of an image, in rows of even length."""
     ratio = shown_ratio(image.shape[-2:])
     width = min(9, (5 if count == 1 else 2.2) * math.sqrt(ratio), 7 * ratio)
-    rows = math.ceil(count / max(1, round(12 / max(width + 0.8, 2))))
+    rows = math.ceil(count / max(1, round(14 / max(width + 0.8, 2))))
     cols = math.ceil(count / rows)
     margin = 1.5 if count == 1 else 0.8
     figure = new_figure(

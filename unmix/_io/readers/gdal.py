@@ -14,10 +14,17 @@ from unmix._io.band_metadata import describe_bands
 from unmix._io.binary import open_binary, size_of
 from unmix._io.chunking import CHUNK_BYTES
 from unmix._io.datasets import open_dataset
-from unmix._io.envi_files import data_beside, describes_raw_data, header_beside, load_header, refuse_library
+from unmix._io.envi_files import (
+    RAW_SUFFIXES,
+    data_beside,
+    describes_raw_data,
+    header_beside,
+    load_header,
+    refuse_library,
+)
 from unmix._io.envi_header import Header
 from unmix._io.map_info import describe_grid, header_dataset, header_grid
-from unmix._io.paths import is_virtual, redact
+from unmix._io.paths import is_virtual, redact, split_suffix
 from unmix._io.raster import Raster
 from unmix._io.tiff_layout import inspect_tiff, is_tiff
 from unmix._io.uncompressed import Uncompressed
@@ -83,6 +90,8 @@ def read_annotated(path: str, header_path: str | None) -> Raster:
 def _describe(dataset: Any, path: str, header_path: str | None, direct: Uncompressed | None) -> Raster:
     name = redact(path)
     _check_bands(dataset, name)
+    if dataset.driver == "VRT":
+        _check_sources(dataset.files[1:])
     alpha = _alpha(dataset)
     indexes = [index for index in dataset.indexes if index != alpha]
     dtype = np.result_type(*set(dataset.dtypes))
@@ -129,6 +138,15 @@ def _check_bands(dataset: Any, name: str) -> None:
         )
     if any("complex" in dtype for dtype in dataset.dtypes):
         raise UnmixError(f"{name} holds complex numbers, but spectra are real. Save their magnitude instead.")
+
+
+def _check_sources(files: list[str]) -> None:
+    """Refuse a truncated ENVI file behind a VRT, which GDAL would pad with zeros."""
+    for file in files:
+        if split_suffix(file)[1].lower() in RAW_SUFFIXES and not is_virtual(file) and not is_tiff(file):
+            header_path = header_beside(file)
+            if header_path and describes_raw_data(header := load_header(header_path)):
+                header.check_data(file)
 
 
 def _alpha(dataset: Any) -> int | None:
