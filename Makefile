@@ -1,0 +1,28 @@
+# Each target sets up .venv for itself. Only Python 3.11 or newer is needed.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.product
+	$(BIN)/unmix run sample_data/scene.tif -o out --identify sample_data/endmembers.csv --overwrite
+
+test: $(VENV)/.tests
+	$(BIN)/python -m pytest -n auto --maxprocesses 8
+
+lint: $(VENV)/.tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.product: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+$(VENV)/.tests: pyproject.toml $(wildcard plugins/*/pyproject.toml) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e ".[test,lint]" -e plugins/unmix-ppi -e plugins/unmix-snpa
+	touch $@ $(VENV)/.product
