@@ -1,0 +1,1 @@
+"""Measurements of unmix. Run each from the project root, as `python -m benchmarks.NAME`."""
