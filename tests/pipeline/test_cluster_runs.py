@@ -13,6 +13,7 @@ from pipeline.little_scenes import mixture, read_map, record_of, write_scene
 import unmix
 from unmix._cli import main
 from unmix._pipeline.resources import Resources
+from unmix._pixels.survey import SAMPLE_PIXELS
 from unmix._registry import registry
 
 distributed = pytest.importorskip("distributed")
@@ -33,9 +34,10 @@ def cluster():
 
 @pytest.fixture
 def scene(tmp_path, monkeypatch):
-    monkeypatch.setattr(Resources, "chunks", lambda self: "20kB")
-    cube = mixture(shape=(60, 30))[1]
-    cube[:, 20:40] = np.nan
+    """More valid pixels than the survey keeps, or no later pass would reach the workers."""
+    monkeypatch.setattr(Resources, "chunks", lambda self: "200kB")
+    cube = mixture(shape=(SAMPLE_PIXELS // 100 + 70, 100))[1]
+    cube[:, 20:80] = np.nan
     return write_scene(tmp_path / "scene.tif", cube=cube)
 
 

@@ -56,6 +56,7 @@ def test_bad_scenes_are_reported_and_the_rest_go_on(scene, out):
     assert sorted(os.listdir(out)) == ["index.html", "s", "summary.csv"]
     assert [row["error"] for row in table(out).values()] == [row["error"] for row in rows]
 
+    cut.unlink()  # GDAL opens a file before it replaces it.
     unmix.run(write_scene(cut), out, **QUICK)
     assert {name: row["status"] for name, row in table(out).items()} == {"cut": "done", "s": "skipped"}
     assert "cut/report.html" in (out / "index.html").read_text()

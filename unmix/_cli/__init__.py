@@ -23,9 +23,10 @@ class _Program(click.Group):
     """Ends every failure with one line, and the status 1, or 2 for wrong usage."""
 
     def main(self, *args: Any, **extra: Any) -> NoReturn:  # type: ignore[override]
+        extra["standalone_mode"] = False
         try:
             with _as_a_program():
-                sys.exit(super().main(*args, **extra | {"standalone_mode": False}) or 0)
+                sys.exit(super().main(*args, **extra) or 0)
         except click.UsageError as error:
             command = error.ctx.command_path if error.ctx else "unmix"
             status, text = 2, f"{error.format_message()} See `{command} --help`."

@@ -26,10 +26,9 @@ def plugins() -> None:
             if entry.kind == kind
         ]
         table(rows, "  ")
-    for heading, rows in (
-        ("Broken plugins", found.broken),
-        ("Clashes", [(text,) for text in found.clashes()]),
-    ):
-        if rows:
-            say(heading)
-            table(rows, "  ")
+    if found.broken:
+        say("Broken plugins")
+        table(found.broken, "  ")
+    if clashes := [(text,) for text in found.clashes()]:
+        say("Clashes")
+        table(clashes, "  ")

@@ -72,12 +72,10 @@ class Maps:
             BRIGHTNESS: (["brightness"], itemgetter(slice(n + 1, n + 2))),
             CLASSES: (classes, lambda block: np.stack([block[ks].sum(axis=0) for ks in members])),
         }
-        self._writers = {
-            CogWriter(folder / file, grid, contents[file][0], tags if file == ABUNDANCES else ()): contents[
-                file
-            ][1]
-            for file in map_files(solver, groups is not None)
-        }
+        self._writers = {}
+        for file in map_files(solver, groups is not None):
+            bands, part = contents[file]
+            self._writers[CogWriter(folder / file, grid, bands, tags if file == ABUNDANCES else ())] = part
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
