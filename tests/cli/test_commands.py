@@ -11,7 +11,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from pipeline.little_scenes import SAMPLE, contents, record_of, start, write_library, write_scene
+from pipeline.little_scenes import (
+    SAMPLE,
+    SPECTRA,
+    WAVELENGTHS,
+    contents,
+    mixture,
+    record_of,
+    start,
+    write_library,
+    write_scene,
+)
 
 import unmix
 from unmix._cli import main
@@ -48,15 +58,17 @@ def test_a_plain_run_imports_neither_the_cluster_nor_matplotlib():
     said, modules = run.communicate()
     assert run.returncode == 0 and "numba" in modules.split()
     assert not {"distributed", "matplotlib"} & set(modules.split())
+    record = record_of(Path("out", "scene"))
+    count = record["count"]
     for fact in (
-        "5 endmembers",
-        "estimated",
+        f"{count['n']} endmembers by auto (count estimated)",
+        f"[{count['n']}: {count['fit_rmse'][count['fit_n'].index(count['n'])]:.3g}]",
         "24 flagged bad (93-102, 138-151)",
         "2,400 nodata",
-        "RMSE 0.001",
+        f"RMSE {record['fit']['rmse']:.3g}",
+        os.path.join("out", "scene"),
     ):
         assert fact in said
-    assert os.path.join("out", "scene") in said
 
 
 def test_the_flags_are_the_keywords_of_the_api_with_the_same_defaults():
@@ -134,6 +146,24 @@ def test_a_batch_says_how_each_scene_ended(folder):
     assert result.exit_code == 1
     for fact in ("[1/3] s: skipped", "Error: gone:", "[3/3] t: 3 endmembers", "1 done, 1 skipped, 1 failed"):
         assert fact in result.output
+
+
+def test_a_batch_says_what_it_left_out_and_what_it_shares(folder):
+    cube = mixture(1)[1]
+    cube[:, 5, :3] = np.nan
+    write_scene(folder / "t.tif", cube=cube)
+    line = "run s.tif t.tif -o out -n 3 --method spa --exclude 400-500 --shared-endmembers --identify l.csv"
+    first, second, *rest = type_in(line).output.splitlines()
+    assert first.endswith("Left out 2 bands.") and second.endswith("Left out 2 bands and 3 pixels.")
+    assert sorted(re.findall(r"[st]\.tif +(\w) \(0.0°, good\)", "\n".join(rest))) == ["a", "b", "c"]
+
+
+def test_a_long_table_keeps_the_most_abundant_and_says_so(folder):
+    spectra = [*np.random.default_rng(0).uniform(0, 0.6, (17, 21)), *SPECTRA]
+    rows = [["name", *WAVELENGTHS], *([f"s{k}_", *spectrum] for k, spectrum in enumerate(spectra))]
+    Path("many.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
+    said = type_in("run s.tif -o out --library many.csv --group-by name").output
+    assert [said.count(text) for text in ("s17_", "s18_", "s19_", "and 5 less abundant")] == [2] * 4
 
 
 def test_values_as_people_type_them(folder):

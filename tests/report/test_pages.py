@@ -101,6 +101,9 @@ def test_the_report_tells_what_the_record_holds(extracted):
     assert f"{len(bands)} bands (flagged bad): {bands[0]}–" in page.text
     poor = [m for member in record["endmembers"] for m in member["matches"] if m["quality"] == "poor"]
     assert len(page.all("div", "poor")) == len(poor) > 0
+    for member in record["endmembers"]:
+        best = member["matches"][0]
+        assert f"{member['name']}{best['quality']} {best['angle']:.1f}° {best['name']}" in page.text
 
 
 def test_names_stay_text_and_nothing_is_fetched(tmp_path, library, extracted):

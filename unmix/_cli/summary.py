@@ -1,13 +1,17 @@
 """What `unmix run` says of each scene and of the batch."""
 
+import os
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from operator import itemgetter
+from typing import Any
 
 from unmix._cli.terminal import complain, counted, figure, nearby, say, spans, table
-from unmix._pipeline.record import RECORD, Endmember, Record
+from unmix._pipeline.record import RECORD, Count, Endmember, Group, Record
 from unmix._pipeline.runner import Runner, Task
 
 _MOST_ROWS = 15
+_NEIGHBOURS = 2
 
 
 class Summary:
@@ -33,7 +37,7 @@ class Summary:
             say(f"{count}{name}: skipped, already done in {nearby(task.place)}. --overwrite redoes it.")
         elif self._batch:
             again = f" Redone, as {task.replaced}." * bool(task.replaced)
-            say(f"{count}{name}: {_found(task.record)}, RMSE {figure(task.record['fit']['rmse'])}.{again}")
+            say(f"{count}{name}: {_in_brief(task.record)}{again}")
         else:
             _describe(task, task.record)
 
@@ -49,6 +53,9 @@ class Summary:
     def close(self) -> None:
         """Report the batch."""
         if self._batch and not self._quiet:
+            done = [task.record for task in self._runner.tasks if task.record and task.status == "done"]
+            if done and "shared" in done[0]["sources"]:
+                _listing(done[0]["endmembers"], _SHARED_COLUMNS)
             counts = Counter(task.status for task in self._runner.tasks)
             outcome = ", ".join(f"{counts[s]:,} {s}" for s in ("done", "skipped", "failed") if counts[s])
             tables = " and ".join(map(nearby, self._runner.tables))
@@ -64,15 +71,25 @@ def _found(record: Record) -> str:
     return f"{text} by {record['method']}" + " (count estimated)" * (count["source"] == "estimated")
 
 
+def _in_brief(record: Record) -> str:
+    gone = {
+        "band": len(record["bands"]["left_out"]),
+        "pixel": record["pixels"]["total"] - record["pixels"]["used"],
+    }
+    left_out = " and ".join(counted(count, noun) for noun, count in gone.items() if count)
+    return f"{_found(record)}, RMSE {figure(record['fit']['rmse'])}." + f" Left out {left_out}." * bool(
+        left_out
+    )
+
+
 def _describe(task: Task, record: Record) -> None:
     say(f"{task.place.name}: {_found(record)}, in {task.seconds:.1f} s")
-    _endmembers(record)
-    if record["classes"]:
-        rows = [(group["name"], figure(group["mean_abundance"], "z.1%")) for group in record["classes"]]
-        table([("class", "mean abundance"), *rows[:_MOST_ROWS]], "    ")
+    _listing(record["endmembers"], _ENDMEMBER_COLUMNS)
+    _listing(record["classes"], _CLASS_COLUMNS)
     fit, options = record["fit"], record["options"]
     solver = options["solver"] + ", normalized" * options["normalize"]
     facts = [
+        *_estimate(record["count"]),
         ("Bands", "; ".join(_bands(record))),
         ("Pixels", "; ".join(_pixels(record))),
         ("Fit", f"RMSE {figure(fit['rmse'])}, worst pixel {figure(fit['max_rmse'])} ({solver})"),
@@ -89,23 +106,51 @@ def _match(member: Endmember) -> str:
     return "".join(f"{m['name']} ({m['angle']:.1f}°, {m['quality']})" for m in member["matches"][:1])
 
 
-_COLUMNS: dict[str, Callable[[Endmember], str]] = {
-    "endmember": lambda member: member["name"],
-    "mean abundance": lambda member: figure(member["mean_abundance"], "z.1%"),
+def _share(item: Endmember | Group) -> str:
+    return figure(item["mean_abundance"], "z.1%")
+
+
+def _support(member: Endmember) -> str:
+    return "" if member["support"] is None else counted(member["support"], "pixel")
+
+
+_Columns = dict[str, Callable[[Any], str]]
+_ENDMEMBER_COLUMNS: _Columns = {
+    "endmember": itemgetter("name"),
+    "mean abundance": _share,
     "row, col": _position,
-    "support": lambda member: "" if member["support"] is None else counted(member["support"], "pixel"),
+    "support": _support,
     "best match": _match,
 }
+_SHARED_COLUMNS: _Columns = {
+    "endmember": itemgetter("name"),
+    "support": _support,
+    "found in": lambda member: os.path.basename(member["found_in"] or ""),
+    "best match": _match,
+}
+_CLASS_COLUMNS: _Columns = {"class": itemgetter("name"), "mean abundance": _share}
 
 
-def _endmembers(record: Record) -> None:
-    members = shown = record["endmembers"]
-    if len(members) > _MOST_ROWS:
-        shown = sorted(members, key=lambda member: -(member["mean_abundance"] or 0))[:_MOST_ROWS]
-    columns = [[heading, *map(cell, shown)] for heading, cell in _COLUMNS.items() if any(map(cell, shown))]
-    table(zip(*columns, strict=True), "    ")
-    if len(shown) < len(members):
-        say(f"    and {len(members) - len(shown):,} less abundant")
+def _listing(items: Sequence[Endmember | Group], columns: _Columns) -> None:
+    """Write a table without its empty columns. A long one keeps its most abundant rows."""
+    shown = items
+    if len(items) > _MOST_ROWS:
+        shown = sorted(items, key=lambda item: -(item["mean_abundance"] or 0))[:_MOST_ROWS]
+    filled = [[heading, *map(cell, shown)] for heading, cell in columns.items() if any(map(cell, shown))]
+    table(zip(*filled, strict=True), "    ")
+    if len(shown) < len(items):
+        say(f"    and {len(items) - len(shown):,} less abundant")
+
+
+def _estimate(count: Count) -> Iterator[tuple[str, str]]:
+    """Give the fit at the counts around an estimated one."""
+    near = [
+        ("[{}: {}]" if n == count["n"] else "{}: {}").format(n, figure(rmse))
+        for n, rmse in zip(count["fit_n"], count["fit_rmse"], strict=True)
+        if abs(n - count["n"]) <= _NEIGHBOURS
+    ]
+    if near:
+        yield "Count", f"a sample's error by n is {', '.join(near)}; -n sets another"
 
 
 def _bands(record: Record) -> Iterator[str]:

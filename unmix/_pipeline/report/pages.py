@@ -50,6 +50,7 @@ def _templates() -> jinja2.Environment:
         "figure": lambda value: _UNKNOWN if value is None else _digits(value, 3),
         "coordinate": lambda value: _UNKNOWN if value is None else _digits(value, 9),
         "percent": lambda value: _UNKNOWN if value is None else f"{value:z.1%}",
+        "file_name": os.path.basename,
         "link": lambda path: quote(os.fsencode(path)),
     }
     return environment
