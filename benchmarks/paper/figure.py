@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from benchmarks.paper.measure import METHODS, Result
 
@@ -19,7 +20,7 @@ _STYLES = {
 
 def accuracy_figure(results: Sequence[Result]) -> Figure:
     figure = Figure(figsize=(10, 7), dpi=110, layout="constrained")
-    panels = figure.subplots(2, 2, sharey=True, squeeze=False)
+    panels = figure.subplots(2, 2, sharey=True, squeeze=False, gridspec_kw={"wspace": 0.04, "hspace": 0.06})
     for axes, result in zip(panels.flat, results, strict=True):
         experiment = result.experiment
         for method, name in METHODS.items():
@@ -28,7 +29,12 @@ def accuracy_figure(results: Sequence[Result]) -> Figure:
             axes.plot(result.levels, percent, color=colour, linestyle=dashes, label=name)
         axes.set_title(f"{experiment.name}. {experiment.title}", loc="left")
         axes.set(xlabel="Noise level δ", xlim=experiment.noise, ylim=(-2, 102))
-        axes.set_xscale("log" if experiment.logarithmic else "linear")
+        if experiment.logarithmic:
+            axes.set_xscale("log")
+            if experiment.noise[1] <= 100 * experiment.noise[0]:  # Too few powers of ten to read by.
+                axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+                axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.set_minor_formatter(NullFormatter())
         axes.grid(color="0.92")
         axes.spines[["top", "right"]].set_visible(False)
     for axes in panels[:, 0]:

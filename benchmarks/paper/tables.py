@@ -59,13 +59,16 @@ def lift_accuracy_table(results: Sequence[Result]) -> str:
 
 
 def _beside(ours: Sequence[np.ndarray], theirs: Sequence[float] | None) -> list[str]:
-    cells = [
-        "∞" if np.isinf(values).any() else f"{_number(values.mean())} ± {_number(values.std(), 2)}"
-        for values in ours
-    ]
+    cells = [_mean_and_deviation(values) for values in ours]
     if theirs is None:
         return cells
     return [f"{cell} ({_number(mean)})" for cell, mean in zip(cells, theirs, strict=True)]
+
+
+def _mean_and_deviation(values: np.ndarray) -> str:
+    if np.isinf(values).any():
+        return "∞"
+    return f"{_number(values.mean())} ± {_number(round(values.std(), 2), 2)}"
 
 
 def _number(value: float, digits: int = 3) -> str:
