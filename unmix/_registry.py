@@ -38,22 +38,12 @@ class Registry:
 
     def load(self, package: str, version: str, load: Callable[[], object]) -> None:
         """Add all that a plugin offers, or nothing of it."""
-        # A manager for each plugin: pluggy cannot say whose answer is whose, and keeps a failed one's hooks.
-        manager = pluggy.PluginManager(_hooks.PROJECT)
-        manager.add_hookspecs(_hooks)
         try:
-            plugin = load()
-            manager.register(plugin)
-            manager.check_pending()
-            if not manager.get_hookcallers(plugin):
-                raise UsageError(
-                    "it has no hook; mark unmix_extractors or unmix_readers with @unmix.hookimpl."
-                )
+            offers = _offers(load())
             self.entries += [
                 Entry(kind, name, function, package, version)
-                for kind, hook in _HOOKS.items()
-                for offer in getattr(manager.hook, hook)()
-                for name, function in _checked(hook, offer).items()
+                for kind, offer in offers.items()
+                for name, function in offer.items()
             ]
         except (Exception, SystemExit) as error:
             if package == BUILT_IN:
@@ -70,6 +60,29 @@ class Registry:
         return [_clash(rivals) for rivals in claims if len(rivals) > 1]
 
 
+def _offers(plugin: object) -> dict[str, dict[str, Callable[..., Any]]]:
+    """Return a plugin's functions by kind and name."""
+    # A manager for each plugin: pluggy cannot say whose answer is whose, and keeps a failed one's hooks.
+    manager = pluggy.PluginManager(_hooks.PROJECT)
+    manager.add_hookspecs(_hooks)
+    manager.register(plugin)
+    manager.check_pending()
+    offers = {}
+    for kind, hook in _HOOKS.items():
+        caller = getattr(manager.hook, hook)
+        if caller.get_hookimpls():
+            # pluggy drops an answer of None, which here is a forgotten `return`.
+            answers = [_checked(hook, answer) for answer in caller() or [None]]
+            offers[kind] = {name: function for answer in answers for name, function in answer.items()}
+        elif callable(getattr(plugin, hook, None)):
+            raise UsageError(f"its {hook} is not marked with @unmix.hookimpl.")
+    if not offers:
+        raise UsageError(
+            "it has no hook. Its entry point must name a module with unmix_extractors or unmix_readers."
+        )
+    return offers
+
+
 def _canonical(name: str) -> str:
     return name.strip().lower().replace("²", "2").replace("_", "-")
 
@@ -77,12 +90,15 @@ def _canonical(name: str) -> str:
 def _checked(hook: str, offer: object) -> dict[str, Callable[..., Any]]:
     if not isinstance(offer, Mapping):
         raise UsageError(f"{hook} must return a dict of functions by name, not {type(offer).__name__}.")
+    spellings: dict[str, str] = {}
     for name, function in offer.items():
         if not isinstance(name, str) or not re.fullmatch(r"\w[\w.+-]*", name):
             raise UsageError(f"{hook} got the name {name!r}; use letters, digits and hyphens.")
         if not callable(function):
             raise UsageError(f"{hook} got {type(function).__name__} for {name!r}, not a function.")
-    return {_canonical(name): function for name, function in offer.items()}
+        if (other := spellings.setdefault(_canonical(name), name)) != name:
+            raise UsageError(f"{hook} got both {other!r} and {name!r}, which count as one name.")
+    return {name: offer[spelling] for name, spelling in spellings.items()}
 
 
 def _clash(rivals: list[Entry]) -> str:
@@ -121,7 +137,7 @@ def find_extractor(method: str) -> Entry:
     package, _, name = _canonical(str(method)).rpartition(":")
     rivals = [e for e in registry().named("extractor", name) if package in ("", _canonical(e.package))]
     if not rivals:
-        broken = "".join(f" The plugin {who} is broken: {why}" for who, why in registry().broken)
+        broken = "".join(f" The plugin {who} is broken: {why.rstrip('.')}." for who, why in registry().broken)
         raise UsageError(
             f"Unknown method {method!r}. The methods are {', '.join(extractor_names())}.{broken}"
         )
@@ -142,6 +158,6 @@ def register_extractor(name: str, function: Callable[..., Any]) -> None:
     entry = Entry("extractor", name, function, _SESSION)
     for rival in registry().named("extractor", name):
         if rival.package != _SESSION:
-            raise UsageError(f"Cannot register {function!r} as {name!r}: {rival.package} has that name.")
+            raise UsageError(f"Cannot register {name!r}: {rival.package} has that name. Choose another.")
         registry().entries.remove(rival)
     registry().entries.append(entry)

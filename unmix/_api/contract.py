@@ -19,14 +19,21 @@ def _title(entry: Entry) -> str:
 
 def keywords(entry: Entry, seed: int, options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options, with the seed if the extractor takes one. Refuse those that it does not take."""
-    signature = inspect.signature(entry.function)
-    own = list(signature.parameters.values())[2:]
-    seeded = any(parameter.name == "seed" or parameter.kind is parameter.VAR_KEYWORD for parameter in own)
+    try:
+        signature = inspect.signature(entry.function)
+    except (TypeError, ValueError):  # A compiled function may have none, and then judges its options itself.
+        if seed:
+            raise UsageError(
+                f"{_title(entry)} has no signature to show that it takes a seed. Wrap it in a function."
+            ) from None
+        return dict(options)
+    parameters = list(signature.parameters.values())
+    seeded = any(p.name == "seed" or p.kind is p.VAR_KEYWORD for p in parameters)
     given = {**options, **({"seed": seed} if seeded else {})}
     try:
         signature.bind(None, 1, **given)
     except TypeError as error:
-        names = ", ".join(parameter.name for parameter in own if parameter.name != "seed") or "none"
+        names = ", ".join(p.name for p in parameters[2:] if p.name != "seed") or "none"
         raise UsageError(f"{_title(entry)} cannot be called so: {error}. Its options: {names}.") from None
     return given
 
@@ -38,7 +45,7 @@ def call(entry: Entry, pixels: Pixels, n: int, given: Mapping[str, Any], subspac
         answer = entry.function(view, n, **given)
     except (MemoryError, UsageError, Warning):
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         if entry.package == BUILT_IN and isinstance(error, UnmixError):
             raise
         raise UnmixError(f"{_title(entry)} failed: {cause(error)}") from error
@@ -65,6 +72,8 @@ def _checked(entry: Entry, answer: Any, n: int, bands: int) -> np.ndarray:
     if not indices and not (values.ndim == 2 and values.dtype.kind in "iuf" and values.shape[1] == bands):
         what = type(answer).__name__ if values.dtype == object else f"{values.shape} of {values.dtype}"
         fault = f"{what}, but must return whole pixel indices (k,) or spectra (k, {bands})"
+    elif np.ma.is_masked(answer):
+        fault = "masked values"
     elif len(values) > n:
         fault = f"{len(values)} endmembers, but {n} were asked for"
     elif indices and len(np.unique(values)) < len(values):

@@ -40,7 +40,7 @@ def check_extractor(extractor: str | Callable[..., Any], /, **options: Any) -> N
     - unchanged input: the scene and the options are left as they were.
 
     Args:
-        extractor: A function `(pixels, n, **options)`, or the name of a built-in, installed or registered one.
+        extractor: A function `(pixels, n, **options)`, or the name of a method.
         **options: The extractor's own options.
 
     Raises:
