@@ -62,7 +62,7 @@ def test_a_plain_run_imports_neither_the_cluster_nor_matplotlib():
     count = record["count"]
     for fact in (
         f"{count['n']} endmembers by auto (count estimated)",
-        f"[{count['n']}: {count['fit_rmse'][count['fit_n'].index(count['n'])]:.3g}]",
+        f"{count['fit_rmse'][count['fit_n'].index(count['n'])]:.3g} at n = {count['n']}",
         "24 flagged bad (93-102, 138-151)",
         "2,400 nodata",
         f"RMSE {record['fit']['rmse']:.3g}",

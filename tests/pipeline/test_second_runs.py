@@ -12,6 +12,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
+import rasterio.shutil
 from pipeline.little_scenes import (
     QUICK,
     SPECTRA,
@@ -194,6 +196,27 @@ def test_shared_endmembers_are_one_set_though_no_scene_has_them_all(tmp_path, ou
         assert statuses(scenes[:2], out, **options) == {"0": "failed", "1": "failed"}
     write_scene(scenes[2], seed=9)
     assert set(statuses(scenes[::-1], out, **options).values()) == {"done"}
+
+
+def test_a_scene_that_opens_but_cannot_be_read_is_left_out_of_the_sharing(tmp_path, out):
+    scenes = [write_scene(tmp_path / "in" / f"{k}.tif", seed=k) for k in range(3)]
+    options = QUICK | {"shared_endmembers": True}
+    rasterio.shutil.copy(write_scene(tmp_path / "whole.tif"), scenes[1], compress="deflate")
+    with rasterio.open(scenes[1]) as file:
+        first_strip = int(file.get_tag_item("BLOCK_OFFSET_0_0", "TIFF", 1))
+    with open(scenes[1], "r+b") as file:
+        file.seek(first_strip)
+        file.write(bytes(100))
+    unmix.open_cube(scenes[1])
+
+    for status in ("done", "skipped"):
+        with pytest.warns(unmix.UnmixWarning, match=r"1: Failed. Cannot read .*1\.tif"):
+            assert statuses(scenes, out, **options) == {"0": status, "1": "failed", "2": status}
+    unmix.run(scenes[::2], tmp_path / "without", **options)
+    for file in ("endmembers.csv", "abundances.tif"):
+        assert (out / "2" / file).read_bytes() == (tmp_path / "without" / "2" / file).read_bytes()
+    write_scene(scenes[1], seed=1)
+    assert set(statuses(scenes, out, **options).values()) == {"done"}
 
 
 def test_scenes_with_other_bands_cannot_share(scene, out):

@@ -11,7 +11,6 @@ from unmix._pipeline.record import RECORD, Count, Endmember, Group, Record
 from unmix._pipeline.runner import Runner, Task
 
 _MOST_ROWS = 15
-_NEIGHBOURS = 2
 
 
 class Summary:
@@ -143,14 +142,14 @@ def _listing(items: Sequence[Endmember | Group], columns: _Columns) -> None:
 
 
 def _estimate(count: Count) -> Iterator[tuple[str, str]]:
-    """Give the fit at the counts around an estimated one."""
+    """Give the fit at an estimated count and on either side of it."""
     near = [
-        ("[{}: {}]" if n == count["n"] else "{}: {}").format(n, figure(rmse))
+        f"{figure(rmse)} at n = {n}"
         for n, rmse in zip(count["fit_n"], count["fit_rmse"], strict=True)
-        if abs(n - count["n"]) <= _NEIGHBOURS
+        if abs(n - count["n"]) <= 1
     ]
     if near:
-        yield "Count", f"a sample's error by n is {', '.join(near)}; -n sets another"
+        yield "Count", f"estimated; a sample's error is {', '.join(near)}"
 
 
 def _bands(record: Record) -> Iterator[str]:

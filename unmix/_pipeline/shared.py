@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from unmix._compute import compute
 from unmix._errors import UnmixError, cause
 from unmix._io.library import read_library
 from unmix._io.paths import redact
@@ -25,6 +26,7 @@ class SharedSet:
         self._scenes = sorted(opened, key=lambda scene: scene.key)
         self._job, self._cubes = job, [opened[scene][0] for scene in self._scenes]
         self._found: xr.DataArray | None = None
+        self._unreadable: dict[Scene, str] = {}
         self.source = {
             "scenes": len(self._scenes),
             "paths": digest([redact(scene.key) for scene in self._scenes]),
@@ -34,18 +36,37 @@ class SharedSet:
     def extract(self) -> xr.DataArray:
         """Find the endmembers, once."""
         try:
-            if self._found is None:
+            while self._found is None:
                 with collecting(self._job.notes), self._job.resources.fitted(self._cubes):
-                    self._found = self._job.extract(self._cubes)
+                    try:
+                        self._found = self._job.extract(self._cubes)
+                    except UnmixError as error:
+                        if not self._drop_unreadable(str(error)):
+                            raise
             return self._found
         except UnmixError:
             raise
         except Exception as error:
             raise UnmixError(redact(f"Cannot find the shared endmembers: {cause(error)}")) from error
 
+    def _drop_unreadable(self, complaint: str) -> bool:
+        """Go on without a scene that an error names, if its pixels cannot be read alone either."""
+        for index, cube in enumerate(self._cubes if len(self._cubes) > 1 else ()):
+            if any(file in complaint for file in cube.encoding["files"]):
+                try:
+                    compute([cube.data.sum()], "Checking a scene")
+                except UnmixError as error:
+                    self._unreadable[self._scenes.pop(index)] = str(error)
+                    del self._cubes[index]
+                    self.source["scenes"] = len(self._scenes)
+                    return True
+        return False
+
     def seen_from(self, scene: Scene) -> xr.DataArray:
         """Return the endmembers with the scene that each was found in, and only the positions in this one."""
         found = self.extract()
+        if scene in self._unreadable:
+            raise UnmixError(self._unreadable[scene])
         homes = found["scene"].values.tolist()
         paths = [redact(self._scenes[home].path) if home >= 0 else None for home in homes]
         here = found["scene"] == self._scenes.index(scene)
