@@ -1,15 +1,17 @@
 """Real scenes against real libraries, with nothing said about bands or scale."""
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from scipy.io import loadmat
 
-from unmix import abundances, open_cube, read_library
+from unmix import UnmixWarning, abundances, open_cube, read_library
 
 
 def test_the_hysu_targets_measure_nine_square_metres(data):
     library = read_library(data / "hysu/DLR_HySU_HS_library_ASCII.txt")
-    fractions = abundances(open_cube(data / "hysu/Full.tif"), library).abundance.values
+    with pytest.warns(UnmixWarning, match="multiplied by 0.0001"):
+        fractions = abundances(open_cube(data / "hysu/Full.tif"), library).abundance.values
     areas = 0.7**2 * fractions[:, loadmat(data / "hysu/masks.mat")["targetsROI"] == 1].sum(axis=1)
     # Green Fabric is listed twice, and the last spectrum is the grass around the targets.
     assert_allclose([*areas[:4], areas[4:6].sum()], 9, rtol=0.06)

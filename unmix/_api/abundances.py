@@ -18,6 +18,7 @@ from unmix._io.georef import georeference_like
 from unmix._io.libraries.spectra import numbered
 from unmix._pixels.blocks import windows
 from unmix._pixels.fitting import Fitter
+from unmix._pixels.magnitude import check_magnitude
 from unmix._pixels.source import in_threads
 from unmix._pixels.sparse import SparseSource
 from unmix._solver_names import SOLVERS
@@ -102,6 +103,7 @@ def layers(data: Any, endmembers: Any, solver: str, normalize: bool) -> xr.DataA
     """Return the n abundances, the RMSE and any brightness as one array, which one pass computes."""
     source = as_input(data)
     spectra, used = _on_bands(source, endmembers)
+    check_magnitude(spectra.values[:, used], "The endmembers' values")
     judge = source.from_file and "left_out" not in spectra.coords
     fitter = Fitter(spectra.values, used, solver, bool(normalize), source.fill, judge)
     values = _fitted(source, fitter)

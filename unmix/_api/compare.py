@@ -36,14 +36,17 @@ def compare(
         methods: By default, every built-in and installed extractor.
 
     Returns:
-        A `Dataset` over `method`, with `found` (how many endmembers), `rmse` (of the FCLS fit to an even sample
-        of up to 16,384 pixels, in the data's units), `condition` (of the endmember matrix), `seconds` (without
-        the survey that all share), `angle` (the mean matched spectral angle in degrees, given a reference) and
-        `error`. A method that fails has its cause there and NaN elsewhere, and the others go on.
+        A `Dataset` over `method`, with `found` (how many endmembers), `rmse` (of the FCLS fit to an even
+        sample of up to 16,384 pixels, in the data's units), `condition` (of the endmember matrix), `seconds`
+        (without the survey that all share), `angle` (the mean matched spectral angle in degrees, given a
+        reference) and `error`. A method that fails has its cause there and NaN elsewhere, and the others go
+        on. Select a row with `.sel({"method": "spa"})`: `method=` is a keyword of xarray's own.
     """
     if n is None:
         raise UsageError("compare needs n. `extract` can estimate it.")
     names = extractor_names() if methods is None else [methods] if isinstance(methods, str) else list(methods)
+    if not names:
+        raise UsageError("methods is empty. Name at least one, or leave it out to compare all.")
     if methods is not None:
         for name in names:
             check_request(n, name, reduce, refine, seed, {})
@@ -54,7 +57,7 @@ def compare(
         raise UnmixError(f"n is {n}, but the data has only {scene.pixels.count} valid pixels.")
     failed = {"found": 0, "rmse": np.nan, "condition": np.nan, "seconds": np.nan}
     failed |= {} if reference is None else {"angle": np.nan}
-    rows = []
+    rows: list[dict[str, Any]] = []
     for name in names:
         try:
             start = time.perf_counter()

@@ -14,9 +14,9 @@ from unmix._errors import UnmixError, UsageError, warn
 from unmix._extractors import auto
 from unmix._extractors.refine import refined
 from unmix._extractors.subspace import REDUCTIONS
-from unmix._registry import Entry, find_extractor
+from unmix._registry import BUILT_IN, Entry, find_extractor
 
-# These find at most as many endmembers as the data has rank; the other built-in methods find one more.
+# These stop at the data's rank. The other built-in methods stop at one more than the centred data's.
 _LINEAR = ("spa", "spa2", "mve-spa", "vca")
 
 
@@ -68,7 +68,7 @@ def extract(
         with the fit against n in `fit_n` and `fit_rmse`.
 
     Warns:
-        UnmixWarning: The method ran out of rank, and found fewer than `n`.
+        UnmixWarning: The method found fewer than `n`, as when the rank of the data runs out.
 
     Example:
         >>> mixtures = [[0.5, 0.5, 0.0], [0.0, 2.0, 0.0], [1.0, 0.0, 0.0]]
@@ -122,14 +122,20 @@ def extract_from(scene: Scene, request: Request) -> xr.DataArray:
             found = refined(pixels, found) if request.refine else found
     count = len(found.spectra)
     if n is not None and count < n:
-        further = "tl-spa2 can find one more than the rank, and " if entry.name in _LINEAR else ""
-        warn(
-            f"{entry.name} found only {count} of {n} endmembers, because the data's rank ran out. "
-            f"The method {further}snpa (the plugin unmix-snpa) is not bound by the rank."
-        )
+        warn(f"{entry.name} found only {count} of {n} endmembers{_why_fewer(entry, count, pixels.bands)}")
     coords: dict[str, Any] = {"endmember": [f"em{k + 1}" for k in range(count)]}
     coords |= scene.positions(found.indices)
     if found.support is not None:
         coords["support"] = ("endmember", found.support)
     result = scene.on_all_bands(found.spectra).assign_coords(coords)
     return result.assign_attrs({"method": entry.name, **notes, **found.notes})
+
+
+def _why_fewer(entry: Entry, count: int, bands: int) -> str:
+    """End the sentence with the cause, where it is known, and name the methods that may go further."""
+    unbound = "snpa (the plugin unmix-snpa) is not bound by the rank."
+    if entry.package != BUILT_IN:
+        return "." if entry.name == "snpa" else f". If the data's rank ran out: {unbound}"
+    if entry.name in _LINEAR and count <= bands:
+        return f", because the data's rank ran out. The method tl-spa2 may find one more, and {unbound}"
+    return f", because the centred data's rank ran out. The method {unbound}"

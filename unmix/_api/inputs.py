@@ -74,6 +74,14 @@ def as_input(data: Any) -> Input:
         raise UsageError(f"data is a Dataset. Pass one of its variables: {', '.join(map(str, data))}.")
     if isinstance(data, str) or hasattr(data, "__fspath__"):
         raise UsageError("data is a path. Open it with unmix.open_cube first.")
+    if isinstance(data, list | tuple) and any(
+        isinstance(part, xr.DataArray) and part.ndim > 1 for part in data
+    ):
+        raise UsageError(
+            "data is a list with cubes in it. Only `extract` and `compare` take one, of DataArrays alone."
+        )
+    if _is_sparse(data) and data.ndim != 2:
+        raise UsageError(f"Sparse data must have the shape (pixels, bands), not {data.shape}.")
     if not (_is_sparse(data) or isinstance(data, da.Array | np.ma.MaskedArray)):
         try:
             data = np.asarray(data)
@@ -113,6 +121,11 @@ def _from_xarray(data: xr.DataArray) -> Input:
         space = ()
     spare = [dim for dim in data.dims if data.sizes[dim] == 1 and dim != band and dim not in space]
     data = data.squeeze(spare[: max(0, data.ndim - 3)])
+    if data.ndim > 3:
+        raise UsageError(
+            f"data has the sizes {dict(data.sizes)}, but a cube has only bands, rows and columns. "
+            "Select one with `.isel`."
+        )
     _check(data)
     if band is None:
         others = [dim for dim in data.dims if dim not in space and (dim != "pixel" or space)]

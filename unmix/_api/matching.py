@@ -16,11 +16,12 @@ _LEAST_SHARE = 0.05
 
 
 def as_spectra(spectra: Any, name: str) -> xr.DataArray:
-    """Turn the argument `name`, one spectrum or several, into float64 with dims `(endmember, band)`."""
+    """Turn the argument `name`, one spectrum or several, into float64 `(endmember, band)` of that name."""
     rule = f"`{name}` must be spectra of shape (n, bands), or a DataArray with dims (endmember, band)"
     if not isinstance(spectra, xr.DataArray):
         try:
-            values = np.atleast_2d(np.ma.filled(np.ma.asarray(spectra, dtype=np.float64), np.nan))
+            real = np.ma.asarray(spectra).astype(np.float64, casting="same_kind")
+            values = np.atleast_2d(np.ma.filled(real, np.nan))
         except (TypeError, ValueError):
             raise UsageError(f"{rule}, not {type(spectra).__name__}.") from None
         if values.ndim != 2:
@@ -30,7 +31,7 @@ def as_spectra(spectra: Any, name: str) -> xr.DataArray:
         spectra = spectra.expand_dims("endmember")
     if set(spectra.dims) != {"endmember", "band"} or not spectra.size:
         raise UsageError(f"{rule}, but has the sizes {dict(spectra.sizes)}.")
-    return spectra.transpose("endmember", "band").astype(np.float64).compute()
+    return spectra.transpose("endmember", "band").astype(np.float64).compute().rename(name)
 
 
 def _per_band(array: xr.DataArray, key: str) -> np.ndarray:
@@ -75,12 +76,14 @@ def resample(library: xr.DataArray, target: xr.DataArray) -> xr.DataArray:
     Bands that the target flags as bad are resampled like the rest, but do not count as overlap.
     """
     library = library.transpose("endmember", "band")
-    name, values = library.attrs.get("library", "The library"), _measured(library)
+    argument = None if "library" in library.attrs or library.name is None else f"`{library.name}`"
+    name, values = argument or library.attrs.get("library", "The library"), _measured(library)
     source, wanted = _per_band(library, "wavelength"), _per_band(target, "wavelength")
     good = _per_band(target, "good_band") != 0
     unknown = np.isnan(source).all(), np.isnan(wanted).all()
     if any(unknown):
-        lacking = "they have" if all(unknown) else "the library has" if unknown[0] else "the data has"
+        one = (argument or "the library") if unknown[0] else "the data"
+        lacking = "they have" if all(unknown) else f"{one} has"
         values = _by_position(values, good, name, lacking)
     elif not same_bands(source, wanted):
         values = resample_spectra(

@@ -26,15 +26,20 @@ def mve_spa(pixels: Pixels, n: int) -> np.ndarray:
     def decide(indices: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, Score]:
         chain = spa_rows(values, rounded.bands, floor=0.0, rounding=_TIE)
         basis = np.ascontiguousarray(chain.basis[:, : rounded.bands - 1])
-        return indices[chain.picks], lambda rows: residual_norms(
-            rows, np.square(rows).sum(axis=1), basis, 1.0
-        )
+        winning = np.append(chain.scores, np.nan)[: basis.shape[1] + 1]
+        return indices[chain.picks], partial(_tied_residuals, basis, winning)
 
     return rounded.settle(decide)
 
 
+def _tied_residuals(basis: np.ndarray, winning: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Score ties as exact, or the copies of one pixel could crowd out an earlier pixel that ties with it."""
+    scores = residual_norms(rows, np.einsum("ij,ij->i", rows, rows), basis, 1.0)
+    return np.where(np.abs(scores - winning) <= _TIE * np.sqrt(winning), winning, scores)
+
+
 def ellipsoid(pixels: Pixels) -> np.ndarray:
-    """Return the `A` of greatest determinant for which `y' A y <= 1` at every pixel. They must span the space."""
+    """Return the `A` of greatest determinant with `y' A y <= 1` at all pixels, which must have full rank."""
     indices, points = pixels.sample(_WORKING_SET)
     picks = spa_rows(points, pixels.bands, floor=1e-3, rounding=_TIE).picks
     indices, points = (np.concatenate([part[picks], np.delete(part, picks, 0)]) for part in (indices, points))

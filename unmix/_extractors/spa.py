@@ -44,5 +44,5 @@ def centred_and_lifted(pixels: Pixels, n: int, lift: float) -> Pixels:
     centred = pixels.translated(-mean)
     least, typical = centred.lengths()
     if typical <= 1e-12 * np.linalg.norm(mean):  # All pixels are one point, which any height keeps.
-        return centred.lifted(np.linalg.norm(mean) or 1.0)
+        return centred.lifted(float(np.linalg.norm(mean)) or 1.0)
     return centred.lifted(lift * (least / np.sqrt(n) + typical) / 2)

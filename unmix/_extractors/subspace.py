@@ -22,7 +22,7 @@ class Subspace:
     def view(self, pixels: Pixels) -> Pixels:
         """Return the pixels' projections in few coordinates, with their lengths and angles kept."""
         inside = pixels.multiplied(self.axes if self.axes.size else np.zeros((pixels.bands, 1)))
-        return inside.lifted(np.linalg.norm(self.origin)) if self.origin.any() else inside
+        return inside.lifted(float(np.linalg.norm(self.origin))) if self.origin.any() else inside
 
     def spectra(self, values: np.ndarray) -> np.ndarray:
         """Take points of `view` back to the bands."""

@@ -19,7 +19,8 @@ def vca(pixels: Pixels, n: int, *, seed: int = 0) -> np.ndarray:
     draws = np.random.default_rng(seed).standard_normal((view.bands, view.bands))
 
     def decide(indices: np.ndarray, values: np.ndarray) -> tuple[list[int], Score]:
-        points, rulers, picks = np.nan_to_num(flattened(values)), [], []
+        points, rulers = np.nan_to_num(flattened(values)), []
+        picks: list[int] = []
         for draw in draws:
             known = points[picks] if picks else np.eye(len(draw))[-1:]
             rulers.append(draw - np.linalg.pinv(known) @ (known @ draw) if len(draw) > 1 else draw)
@@ -36,7 +37,8 @@ def _on_a_plane(pixels: Pixels, n: int) -> tuple[Pixels, Callable[[np.ndarray], 
     mean = pixels.mean()
     total = np.trace(pixels.covariance()) + mean @ mean
     kept = principal(pixels, n + 1).powers.sum() + mean @ mean
-    if kept - n / pixels.bands * total > 10**1.5 * n * (total - kept):  # An SNR above 15 + 10 log10(n) dB.
+    # An SNR above 15 + 10 log10(n) dB. With no band to spare, both sides are only rounding.
+    if n < pixels.bands and kept - n / pixels.bands * total > 10**1.5 * n * (total - kept):
         view = singular(pixels, n).view(pixels)
         normal = mean @ singular(pixels, n).axes
 
@@ -46,4 +48,4 @@ def _on_a_plane(pixels: Pixels, n: int) -> tuple[Pixels, Callable[[np.ndarray], 
 
         return view, rescaled
     centred = pixels.translated(-mean).multiplied(principal(pixels, n).axes)
-    return centred.lifted(np.linalg.norm(centred.take(centred.spa(1)))), np.asarray
+    return centred.lifted(float(np.linalg.norm(centred.take(centred.spa(1))))), np.asarray

@@ -11,6 +11,7 @@ import numpy as np
 from unmix._kernels.jit import summing_kernel
 
 _EPS = float(np.finfo(np.float64).eps)
+_DRIFT = 1e-10
 
 
 @summing_kernel
@@ -90,10 +91,14 @@ def solve_dual(inverse: np.ndarray, abundances: np.ndarray, summed: bool) -> np.
                     a[i] += step[t] * factor[t, i]
                     room[i] = max(room[i] - factor[t, i] ** 2, 1e-300)
                 room[pinned[t]] = np.inf
+        for t in range(k):
+            a[pinned[t]] = 0.0
+        total = 0.0
         for i in range(n):
             abundances[p, i] = a[i]
-        for t in range(k):
-            abundances[p, pinned[t]] = 0.0
+            total += a[i]
+        # Far from a flat simplex, the start is so large that the steps back to it lose digits.
+        unsettled[p] |= summed and abs(total - 1.0) > _DRIFT
     return unsettled
 
 

@@ -70,13 +70,13 @@ def count_missing(chunk: np.ndarray, bands: np.ndarray) -> tuple[np.ndarray, np.
             by_pixel[i] = total
             continue
         totals = by_pixel[i * inner :]
-        for b in np.flatnonzero(bands):
-            line, total = chunk[i, b], np.int32(0)
+        for band in np.flatnonzero(bands):
+            line, total = chunk[i, band], np.int32(0)
             for j in range(inner):
                 missing = np.int32(line[j] - line[j] != 0)
                 totals[j] += missing
                 total = np.int32(total + missing)
-            by_band[b] = total + by_band[b]
+            by_band[band] = total + by_band[band]
     return by_pixel, by_band
 
 

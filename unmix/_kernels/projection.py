@@ -52,7 +52,8 @@ def successive_projection(
     width = rows(np.zeros(1, np.int64)).shape[1]
     left, basis = norms.copy(), np.empty((width, 0))
     margin, most = 4 * rounding * np.sqrt(norms.max()), max(8, _FINALIST_VALUES // width)
-    picks, scores = [], []
+    picks: list[int] = []
+    scores = []
     while len(picks) < min(n, width, len(norms)):
         finalists = np.flatnonzero(left >= left.max() - margin)
         if len(finalists) > 2 * most:

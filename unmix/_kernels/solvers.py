@@ -24,6 +24,8 @@ class Solver:
         left, values, right = np.linalg.svd(centred, full_matrices=False)
         rank = int(np.sum(values > np.linalg.norm(endmembers) * 1e-13))
         left, values = left[:, :rank], values[:rank]
+        if summed:  # Rounding tilts these out of the plane sum(a) = 0, and the inverse would magnify that.
+            left = left - left.mean(axis=0)
         # Pixels are taken to an orthonormal basis of the endmembers' span, which keeps all that matters.
         self.basis = np.ascontiguousarray(right[:rank].T)
         self._corners = left * values

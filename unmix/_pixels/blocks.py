@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from unmix._kernels.gather import gather_by_band, gather_by_pixel, runs_of
+from unmix._pixels.magnitude import check_magnitude
 from unmix._pixels.view import View
 
 # A tile stays in a core's own cache, and a block bounds every temporary of a pass.
@@ -73,8 +74,12 @@ class Block:
                 values[:, bands:] = tail
                 norms += tail @ tail
             valid = np.isfinite(norms)
-            if not valid.any():
-                continue
+            if not valid.all():
+                # A finite pixel whose length overflows must not pass for a missing one.
+                endless = values[np.isinf(norms)]
+                check_magnitude(endless[np.isfinite(endless).all(axis=1)])
+                if not valid.any():
+                    continue
             if view.matrix is not None:
                 with np.errstate(invalid="ignore"):
                     values = values @ view.matrix + view.offset

@@ -63,7 +63,7 @@ class Fitter:
         with one_blas_thread:
             for block in split(chunk, 0, cols, self.used, self.fill):
                 self.fit(block, out)
-        return out.reshape(rows, cols, -1).transpose(2, 0, 1)
+        return out.reshape(rows, cols, self.layers).transpose(2, 0, 1)
 
     def fit(self, block: Block, out: np.ndarray) -> None:
         """Fill the rows of `out (pixels, layers)` that the block's valid pixels index."""
@@ -91,9 +91,8 @@ class Fitter:
         fractions = solver.solve(coordinates)
         errors = solver.squared_error(coordinates, norms, fractions)
         if (close := errors < _CANCELLED * norms).any():
-            errors[close] = np.square(values[close] - fractions[close] @ (self._spectra - solver.origin)).sum(
-                1
-            )
+            residuals = values[close] - fractions[close] @ (self._spectra - solver.origin)
+            errors[close] = np.einsum("ij,ij->i", residuals, residuals)
         rmse = np.sqrt(errors / values.shape[1]) * lengths
         if self.solver != "scaled":
             return np.column_stack([fractions, rmse])

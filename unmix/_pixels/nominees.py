@@ -30,7 +30,7 @@ class _Nominees:
 
 
 class Nomination(NamedTuple):
-    """The leading pixels, each score's `bound` on the rest, and how many pixels had NaN as their first score."""
+    """The leading pixels, each score's `bound` on the rest, and how many had NaN as their first score."""
 
     batch: Batch
     bound: np.ndarray
@@ -49,14 +49,15 @@ def nominate(source: Source, view: View, score: TileScore, each: int, most: int)
 def _step(view: View, score: TileScore, each: int, block: Block) -> _Nominees | None:
     def best_of(scored: list[tuple[np.ndarray, np.ndarray]]) -> _Nominees:
         positions, scores = (np.concatenate(parts) for parts in zip(*scored, strict=True))
-        marked, bound = leaders(scores, block.indices[positions], each)
+        marked, bound = leaders(scores, block.indices[positions], min(each, len(positions) + 1))
         batch = block.batch(positions[marked])
         order = np.argsort(block.indices[positions[marked]])
         return _Nominees(
             batch.indices, [batch.spectra], scores[marked][order], bound, int(np.isnan(scores[:, 0]).sum())
         )
 
-    found, waiting = [], []
+    found: list[_Nominees] = []
+    waiting = []
     for tile in block.tiles(view):
         scores = np.array(score(tile), np.float64, order="C")
         if scores.ndim not in (1, 2) or len(scores) != len(tile.positions):
@@ -64,7 +65,7 @@ def _step(view: View, score: TileScore, each: int, block: Block) -> _Nominees | 
         waiting.append((tile.positions, scores.reshape(len(scores), -1)))
         if len(waiting) * scores.size > _WAITING_SCORES:
             found, waiting = [*found, best_of(waiting)], []
-    return merged(partial(_merge, each), found + [best_of(waiting)] if waiting else found)
+    return merged(partial(_merge, each), [*found, best_of(waiting)] if waiting else found)
 
 
 def _merge(most: int, a: _Nominees, b: _Nominees) -> _Nominees:
@@ -76,7 +77,7 @@ def _merge(most: int, a: _Nominees, b: _Nominees) -> _Nominees:
 
 
 def _best(found: _Nominees, most: int) -> _Nominees:
-    marked, bound = leaders(found.scores, found.indices, most)
+    marked, bound = leaders(found.scores, found.indices, min(most, len(found.indices) + 1))
     parts = np.split(marked, np.cumsum([len(part) for part in found.spectra])[:-1])
     spectra = np.concatenate([part[rows] for part, rows in zip(found.spectra, parts, strict=True)])
     bound = np.maximum(found.bound, bound)

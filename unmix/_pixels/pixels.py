@@ -71,10 +71,13 @@ class Pixels:
         return values.reshape(*wanted.shape, self.bands)
 
     def sample(self, size: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the rising indices and the values of `size` evenly drawn pixels, or of all if there are fewer.
+        """Return the rising indices and the values of `size` evenly drawn pixels, or all if there are fewer.
 
-        They are the same on every call and for every chunking. Up to about 16,000 cost no pass.
+        They are the same on every call and for every chunking. Up to about 16,000 cost no pass, unless most
+        of the scene is missing.
         """
+        if size < 0:
+            raise UnmixError(f"`sample` needs a `size` of 0 or more, not {size}.")
         return self._seen(self._store.draw(size))
 
     def mean(self) -> np.ndarray:
@@ -152,7 +155,7 @@ class Pixels:
         )
 
     def spa(self, n: int) -> np.ndarray:
-        """Return the indices that SPA picks in this view; fewer than `n` if its rank runs out. A few passes."""
+        """Return the indices of SPA's picks; fewer than `n` if the view's rank runs out. A few passes."""
         return streamed_spa(self._store, self._view, n) if n > 0 else np.empty(0, np.int64)
 
     def _seen(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
@@ -168,7 +171,8 @@ class Pixels:
 
     def _checked(self, value: ArrayLike, ndim: int, name: str) -> np.ndarray:
         array = np.array(value, np.float64)
-        if array.ndim != ndim or (ndim and len(array) != self.bands) or not np.isfinite(array).all():
+        fits = array.ndim == ndim and array.size and (not ndim or len(array) == self.bands)
+        if not fits or not np.isfinite(array).all():
             shape = ("one number", f"the shape ({self.bands},)", f"the shape ({self.bands}, k)")[ndim]
             raise UnmixError(f"`{name}` needs {shape} and finite values, but got the shape {array.shape}.")
         return array

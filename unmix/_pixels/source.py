@@ -27,7 +27,7 @@ class Source(Protocol):
     """Pixels in blocks."""
 
     def fold(self, step: Step[T], merge: Merge[T], label: str, only: np.ndarray | None = None) -> T | None:
-        """Merge the steps' results, skipping None. Blocks that hold none of the indices `only` may be skipped."""
+        """Merge the steps' results, but for None. Blocks without any of the indices `only` may go unread."""
 
 
 def merged(merge: Merge[T], results: Iterable[T | None]) -> T | None:

@@ -1,7 +1,8 @@
 """Pixels in a SciPy sparse matrix. Views stay implicit, so SPA costs one sparse product a step."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from unmix._compute import one_blas_thread
 from unmix._kernels.projection import spa_rows, successive_projection
 from unmix._pixels.blocks import Batch, Block, Tile
+from unmix._pixels.magnitude import check_magnitude
 from unmix._pixels.pixels import Pixels
 from unmix._pixels.sampling import lowest
 from unmix._pixels.source import Merge, Step, T, merged
@@ -23,6 +25,10 @@ def _dense_rows(matrix: Any, positions: np.ndarray) -> np.ndarray:
     rows = np.zeros(entries.shape)
     rows[entries.row, entries.col] = entries.data
     return rows
+
+
+def _squares(matrix: Any) -> np.ndarray:
+    return np.asarray(matrix.multiply(matrix).sum(axis=1)).ravel()
 
 
 class _SparseBlock(Block):
@@ -51,14 +57,17 @@ class SparseSource:
 
     @staticmethod
     def of(matrix: Any, used: np.ndarray) -> "SparseSource":
-        rows = matrix.tocsr().astype(np.float64, copy=False)
-        if not rows.has_canonical_format:
+        rows = matrix.tocsr()
+        if not rows.has_canonical_format:  # `astype` would put the caller's own matrix in order.
             rows = rows.copy()
             rows.sum_duplicates()
+        rows = rows.astype(np.float64, copy=False)
         rows = rows if used.all() else rows[:, used]
         broken = np.searchsorted(rows.indptr, np.flatnonzero(~np.isfinite(rows.data)), side="right") - 1
         valid = np.delete(np.arange(rows.shape[0]), broken)
-        return SparseSource(rows[valid] if len(broken) else rows, valid)
+        rows = rows[valid] if len(broken) else rows
+        check_magnitude(rows.data)
+        return SparseSource(rows, valid)
 
     @property
     def block(self) -> Block:
@@ -77,7 +86,8 @@ class SparseStore(Store):
             rows, len(rows.indices), Batch(rows.indices[:0], np.empty((0, rows.matrix.shape[1]))), precision
         )
         self.rows = rows
-        self.squares = np.asarray(rows.matrix.multiply(rows.matrix).sum(axis=1)).ravel()
+        self.squares = _squares(rows.matrix)
+        self.mostly_full = 2 * np.bincount(rows.matrix.indices, minlength=self.bands) > self.count
 
     def draw(self, size: int) -> Batch:
         return self.rows.block.batch(lowest(self.rows.indices, size))
@@ -101,8 +111,8 @@ class SparsePixels(Pixels):
         return float(np.sqrt(norms.min())), float(np.sqrt(norms.mean()))
 
     def spa(self, n: int) -> np.ndarray:
-        store, view, matrix = self._store, self._view, self._store.rows.matrix
-        tolerances = store.tolerances(view, float(np.sqrt(store.squares.max())))
+        store, (matrix, view) = self._store, self._moved
+        tolerances = store.tolerances(self._view, float(np.sqrt(store.squares.max())))
         origin = view(np.zeros(store.bands))
         if view.matrix is not None:
             return store.rows.indices[spa_rows(matrix @ view.matrix + origin, n, **tolerances).picks]
@@ -115,7 +125,21 @@ class SparsePixels(Pixels):
         )
         return store.rows.indices[chain.picks]
 
+    @cached_property
+    def _moved(self) -> tuple[Any, View]:
+        """The matrix with its mostly full bands shifted, and the rest of the view.
+
+        Only those bands can share a level so far above their spread that an implicit shift would cancel it
+        away, and filling them at most doubles the nonzeros.
+        """
+        store, shift = self._store, self._view.shift
+        matrix, explicit = store.rows.matrix, np.where(store.mostly_full, shift, 0.0)
+        if explicit.any():
+            matrix = matrix - type(matrix)(np.ones((store.count, 1))) @ type(matrix)(explicit[None])
+        return matrix, replace(self._view, shift=shift - explicit)
+
     def _norms(self) -> np.ndarray:
-        shift, offset = self._view.shift, self._view.offset
-        norms = self._store.squares - 2 * (self._store.rows.matrix @ shift) + shift @ shift + offset @ offset
+        matrix, view = self._moved
+        squares = self._store.squares if matrix is self._store.rows.matrix else _squares(matrix)
+        norms = squares - 2 * (matrix @ view.shift) + view.shift @ view.shift + view.offset @ view.offset
         return np.maximum(norms, 0.0)

@@ -66,7 +66,7 @@ class Store:
         return found.spectra[np.searchsorted(found.indices, indices)]
 
     def tolerances(self, view: View, longest: float) -> dict[str, float]:
-        """Return the length at which a residual is zero, and by which two tie, if no pixel is `longest`-er."""
+        """Return the length at which a residual is zero, and by which two tie, given the longest pixel."""
         least, most = view.gains
         reach, offset = longest + float(np.linalg.norm(view.shift)), float(np.linalg.norm(view.offset))
         return {

@@ -59,7 +59,7 @@ def read_prisma(path: str) -> Raster | None:
         raise UnmixError(f"{path} lists no wavelength above zero, so none of its bands is in use.")
     wavelength, fwhm, scale, offset = bands[:, slots]
     return Raster(
-        shape=(len(slots), *vnir["shape"][1:]),
+        shape=(len(slots), vnir["shape"][1], vnir["shape"][2]),
         dtype=np.result_type(vnir["dtype"], swir["dtype"]),
         read=_Joined(cubes, slots),
         block=vnir["block"],
