@@ -4,8 +4,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import nnls
 
 import unmix
+
+# Below this many pixels, the fixed cost of a call to `unmix.abundances` outweighs its speed.
+_FEW = 100
 
 
 class Step(NamedTuple):
@@ -19,7 +23,16 @@ def distances(values: np.ndarray, corners: np.ndarray) -> np.ndarray:
     """Return each row's exact distance from the convex hull of `corners`."""
     if len(corners) == 1:
         return np.linalg.norm(values - corners, axis=1)
+    if len(values) < _FEW:
+        return np.array([_distance(corners - pixel) for pixel in values])
     return unmix.abundances(values, corners, "fcls").rmse.values * np.sqrt(values.shape[1])
+
+
+def _distance(arms: np.ndarray) -> float:
+    """Return the least length of a mixture of `arms`. A row of ones makes that a nonnegative fit."""
+    system = np.vstack([arms.T / (np.abs(arms).max() or 1.0), np.ones(len(arms))])
+    weights = nnls(system, np.eye(len(system))[-1], maxiter=30 * len(arms))[0]
+    return float(np.linalg.norm(weights @ arms) / weights.sum())
 
 
 def scores(steps: list[Step], picks: np.ndarray, tie_break: float) -> Callable[[np.ndarray], np.ndarray]:
@@ -34,9 +47,11 @@ def scores(steps: list[Step], picks: np.ndarray, tie_break: float) -> Callable[[
     def score(values: np.ndarray) -> np.ndarray:
         inside, bonus = values @ span, tie_break * np.linalg.norm(values, axis=1)
         outside = np.linalg.norm(values - inside @ span.T, axis=1)
-        columns = []
+        columns, far, size = [], np.full(len(values), np.inf), 0
         for step, hull, inverse in zip(steps, hulls, inverses, strict=True):
-            far = np.hypot(outside, _upper_bound(inside, hull, inverse))
+            # A hull with more corners than the last one holds it, and so is no farther away.
+            earlier, size = far if len(hull) > size else np.inf, len(hull)
+            far = np.minimum(earlier, np.hypot(outside, _upper_bound(inside, hull, inverse)))
             if (close := far + bonus >= step.bar).any():
                 far[close] = np.hypot(outside[close], distances(inside[close], hull))
             columns.append(far + bonus)
