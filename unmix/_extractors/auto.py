@@ -1,6 +1,7 @@
 """The default method: screen out faulty pixels, run TL-SPA² in the signal subspace, and refine."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from unmix._extractors.selection import Chooser
 from unmix._pixels import Pixels
 
 _LEAST_COMPONENTS = 12
+# The method takes several eigendecompositions of bands x bands, on a sample that shrinks as the bands grow.
+_MOST_BANDS = 4096
 
 
 def auto(pixels: Pixels, n: int) -> np.ndarray:
@@ -21,12 +24,18 @@ def auto(pixels: Pixels, n: int) -> np.ndarray:
 
 def search(pixels: Pixels, n: int | None, *, refine: bool = True) -> Found:
     """Find n endmembers, or as many as the scene seems to have. At most one pass."""
+    if pixels.bands > _MOST_BANDS:
+        raise UnmixError(
+            f"auto, which also estimates n, takes up to {_MOST_BANDS} bands, not {pixels.bands}. "
+            "Give n and use the method tl-spa2."
+        )
     if n is not None and n > pixels.bands + 1:
         raise UnmixError(
             f"n is {n}, but {pixels.bands} usable bands can tell at most {pixels.bands + 1} endmembers apart."
         )
     work, outliers = screened(pixels, max(_LEAST_COMPONENTS, (n or 0) + 2))
-    chooser, notes = Chooser(work), {"outliers": outliers}
+    chooser = Chooser(work)
+    notes: dict[str, Any] = {"outliers": outliers}
     if n is None:
         found, fits = count.estimate(chooser)
         notes |= {"fit_n": list(range(1, len(fits) + 1)), "fit_rmse": [float(fit) for fit in fits]}

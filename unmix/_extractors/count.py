@@ -2,47 +2,67 @@
 
 import numpy as np
 
+from unmix._extractors import refine
 from unmix._extractors.found import Found
 from unmix._extractors.selection import Chooser
+from unmix._extractors.working_set import WorkingSet
 from unmix._kernels.solvers import Solver
 from unmix._pixels.fitting import unit
 
 MOST = 20
-# One more endmember is a material if it is this many degrees from all mixtures of the others, and if it
-# cuts the error to this share. Short of that, it is a variant of a material that is already there.
-_DISTINCT, _BETTER = 3.0, 0.88
-_PATIENCE = 2
+# One more endmember is a material if it cuts the error to this share and is distinct from all mixtures of the
+# others: by this many degrees, or in a quiet scene by this many times a pixel's own angle from its fit.
+# Short of that, it is a variant of a material that is already there.
+_BETTER, _DISTINCT, _SCATTERS = 0.88, 3.5, 3.0
+# One that cuts the error far more need not be so distinct.
+_MUCH_BETTER, _BARELY_DISTINCT = 0.7, 1.5
+_PATIENCE = 3
+# A simplex holds the scene if it leaves no more than this many times the noise.
+_HOLDS = 3.0
 
 
 def estimate(chooser: Chooser) -> tuple[Found, list[float]]:
     """Return the endmembers, and the RMSE of the fit for n = 1, 2, ... to a little beyond their number."""
-    most = min(MOST, *chooser.work.values.shape)
-    exact = _linear_count(chooser)
-    if exact:
-        work = chooser.work
+    work, jury = chooser.work, chooser.jury
+    if exact := _linear_count(chooser):
         counts = range(1, min(exact + _PATIENCE, *work.values.shape) + 1)
-        fits = [np.sqrt(chooser.error(work.values[chooser.picks(n)])) for n in counts]
-        return chooser.choose(exact), fits
-    best, fits = chooser.choose(1), []
-    fits.append(np.sqrt(chooser.error(best.spectra)))
-    while len(fits) < min(most, len(best.spectra) + _PATIENCE):
+        return chooser.choose(exact), [jury.rmse(work.values[chooser.picks(n)]) for n in counts]
+    best, level = chooser.choose(1), np.sqrt(np.mean(np.square(work.values[: work.sampled])))
+    fits, misfit = [jury.rmse(best.spectra)], jury.misfit(best.spectra)
+    while len(fits) < min(MOST, *work.values.shape, len(best.spectra) + _PATIENCE):
         found = chooser.choose(len(fits) + 1)
         if len(found.spectra) <= len(fits):
             break
-        fits.append(np.sqrt(chooser.error(found.spectra)))
-        gain = fits[-1] / fits[len(best.spectra) - 1]
-        if gain <= _BETTER ** (len(fits) - len(best.spectra)) and least_apart(found.spectra) >= _DISTINCT:
-            best = found
+        fits.append(jury.rmse(found.spectra))
+        gain = np.exp((jury.misfit(found.spectra) - misfit) / 2 / (len(fits) - len(best.spectra)))
+        apart, distinct = least_apart(found.spectra), min(_DISTINCT, _SCATTERS * np.degrees(fits[-1] / level))
+        if (gain <= _BETTER and apart >= distinct) or (gain <= _MUCH_BETTER and apart >= _BARELY_DISTINCT):
+            best, misfit = found, jury.misfit(found.spectra)
     return best, fits
 
 
 def _linear_count(chooser: Chooser) -> int | None:
-    """Return the count if that many fixed spectra explain the scene down to its noise."""
+    """Return the count if that many fixed spectra, shaded or not, explain the scene down to its noise."""
     work, noise = chooser.work, chooser.work.noise
-    if 2 * noise.rank > min(work.values.shape) or noise.rank > 2 * MOST:
+    if not refine.is_linear(work, 2 * MOST):
         return None
     n = noise.rank + chooser.rare_axes(MOST).shape[1] + 1
-    return n
+    spectra = work.values[chooser.picks(n)]
+    level = np.sqrt(np.mean(noise.level**2))
+    if chooser.jury.rmse(spectra) > _HOLDS * level:
+        return None
+    return n - 1 if noise.rank and _shaded(work) else n
+
+
+def _shaded(work: WorkingSet) -> bool:
+    """Tell whether the signal passes through zero, as it does where shading has added a dimension to it."""
+    noise, zero = work.noise, np.zeros((1, work.values.shape[1]))
+    ruler = noise.axes[:, : noise.rank] / noise.level[:, None]
+    spread = np.einsum("ij,ij->j", ruler, work.sample_moments[1] @ ruler)
+    # Noise tilts each axis, so zero seems to lie off them by more the farther out it is.
+    reach = 1 + np.sum((noise.mean @ ruler) ** 2 / spread)
+    expected = reach * (zero.size - noise.rank) / work.sampled
+    return bool(np.square(refine.off_signal(work, zero)).sum() < 2 * expected)
 
 
 def least_apart(spectra: np.ndarray) -> float:

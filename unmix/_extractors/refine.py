@@ -63,14 +63,15 @@ def _nearest(work: WorkingSet, corner: np.ndarray) -> np.ndarray:
 
 def by_distance(work: WorkingSet, spectra: np.ndarray) -> Found:
     """Average the pixels that differ from each spectrum by no more than noise, in the signal subspace."""
-    noise, n = work.noise, len(spectra)
+    noise = work.noise
     signal = noise.axes[:, : noise.rank]
     # Only an endmember that is too rare to show in the sample has more than noise off the signal.
     rare = np.square(off_signal(work, spectra)).sum(axis=1) > noise_limit(work)
     axes = np.linalg.qr(np.hstack([signal, noise.whitened(spectra[rare]).T]))[0]
     ruler = axes / noise.level[:, None]
-    points, radius = work.values @ ruler, RADIUS(axes.shape[1])
-    for _ in range(LROUNDS):
+    # The squared distance between two noisy copies of one spectrum: its mean, and two deviations.
+    points, radius = work.values @ ruler, 2 * (axes.shape[1] + 2 * np.sqrt(2 * axes.shape[1]))
+    for _ in range(2):
         distances = [np.square(points - centre).sum(axis=1) for centre in spectra @ ruler]
         owner = np.argmin(distances, axis=0)
         pools = [
@@ -78,10 +79,6 @@ def by_distance(work: WorkingSet, spectra: np.ndarray) -> Found:
         ]
         spectra = np.array([work.values[pool].mean(axis=0) for pool in pools])
     return finished(work, spectra, pools, 1.0)
-
-
-LROUNDS = 1
-RADIUS = lambda d: 2 * d
 
 
 def off_signal(work: WorkingSet, spectra: np.ndarray) -> np.ndarray:

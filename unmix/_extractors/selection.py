@@ -6,16 +6,12 @@ import numpy as np
 
 from unmix._extractors import refine
 from unmix._extractors.found import Found
+from unmix._extractors.jury import Jury
 from unmix._extractors.spa import tl_spa2
 from unmix._extractors.subspace import leading
 from unmix._extractors.working_set import WorkingSet, moments
-from unmix._kernels.solvers import Solver
 from unmix._kernels.projection import spa_rows
 from unmix._pixels.pixels import held
-
-# A swap must cut the squared error to this share, or it would only chase the variation of one material.
-_WORTHWHILE = 0.9
-_JUDGES, _TRIED = 2500, 3
 
 
 def corners(coordinates: np.ndarray, n: int) -> np.ndarray:
@@ -30,9 +26,11 @@ class Chooser:
 
     def __init__(self, work: WorkingSet) -> None:
         self.work = work
-        self._judges = work.even_part(_JUDGES)
-        self._energy = np.einsum("ij,ij->i", self._judges, self._judges)
-        self._proposed: dict[tuple[int, bool], np.ndarray] = {}
+        self._proposed: dict[tuple[int, bool], tuple[np.ndarray, np.ndarray]] = {}
+
+    @cached_property
+    def jury(self) -> Jury:
+        return Jury(self.work)
 
     def choose(self, n: int) -> Found:
         """Return up to n refined endmembers."""
@@ -42,10 +40,11 @@ class Chooser:
             return Found(work.values[picks], work.indices[picks], np.ones(len(picks), np.int64))
         if refine.is_linear(work, n):
             return refine.by_distance(work, work.values[self.picks(n)])
-        spectra = self._proposal(n, False)
         more = min(n + max(2, n // 2), work.values.shape[1] - 1)
-        others = [self._proposal(size, scaled) for size, scaled in ((n, True), (more, False), (more, True))]
-        return refine.finished(work, *refine.by_abundance(work, self._swapped(spectra, np.vstack(others)), 1))
+        proposals = [self._proposal(size, scaled) for size in (n, more) for scaled in (False, True)]
+        spectra, support = (np.concatenate(parts) for parts in zip(*proposals, strict=True))
+        best = self.jury.best(spectra, support, len(proposals[0][0]))
+        return refine.finished(work, *refine.by_abundance(work, best, 1))
 
     def picks(self, n: int) -> np.ndarray:
         """Return the rows that TL-SPA² picks in the signal subspace."""
@@ -64,13 +63,6 @@ class Chooser:
         outside = refine.off_signal(self.work, self.work.values)
         return spa_rows(outside, most, floor=np.sqrt(refine.noise_limit(self.work)), rounding=1e-9).basis
 
-    def error(self, spectra: np.ndarray) -> float:
-        """Return the mean squared residual of the sample as nonnegative mixtures, which forgives shading."""
-        solver = Solver(spectra, bounded=True, summed=False)
-        coordinates = self._judges @ solver.basis
-        errors = solver.squared_error(coordinates, self._energy, solver.solve(coordinates))
-        return float(errors.mean()) / self._judges.shape[1]
-
     @cached_property
     def _axes(self) -> list[np.ndarray]:
         work = self.work
@@ -79,29 +71,13 @@ class Chooser:
             both = [moments(work.values), moments(work.units)]
         return [leading(covariance, mean, len(mean))[0] for mean, covariance in both]
 
-    def _proposal(self, n: int, scaled: bool) -> np.ndarray:
-        """Pick among the pixels as they are, or `scaled` to unit length, and refine."""
+    def _proposal(self, n: int, scaled: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Pick among the pixels as they are, or `scaled` to unit length, and refine. Also return the support."""
         if (n, scaled) not in self._proposed:
             work = self.work
             rows = np.flatnonzero(work.values.any(axis=1)) if scaled else np.arange(len(work.values))
             coordinates = (work.units if scaled else work.values) @ self._axes[scaled][:, : n - 1]
             picks = rows[corners(coordinates[rows], n)]
-            self._proposed[n, scaled] = refine.by_abundance(work, work.values[picks], refine.ROUNDS)[0]
+            spectra, pools = refine.by_abundance(work, work.values[picks], refine.ROUNDS)
+            self._proposed[n, scaled] = spectra, np.array([len(pool) for pool in pools])
         return self._proposed[n, scaled]
-
-    def _swapped(self, spectra: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """Exchange endmembers for others while that clearly improves the fit."""
-        error = self.error(spectra)
-        for _ in range(len(spectra)):
-            added = np.array([self.error(np.vstack([spectra, other])) for other in others])
-            hopeful = [k for k in np.argsort(added, kind="stable")[:_TRIED] if added[k] < _WORTHWHILE * error]
-            trials = [
-                np.insert(np.delete(spectra, j, 0), j, others[k], 0)
-                for k in hopeful
-                for j in range(len(spectra))
-            ]
-            errors = [self.error(trial) for trial in trials]
-            if not trials or min(errors) >= _WORTHWHILE * error:
-                break
-            spectra, error = trials[np.argmin(errors)], min(errors)
-        return spectra

@@ -8,7 +8,6 @@ import numpy as np
 from unmix._extractors.noise import Noise, measure_noise
 from unmix._pixels import Pixels
 from unmix._pixels.fitting import unit
-from unmix._pixels.sampling import lowest
 from unmix._pixels.survey import sample_size
 
 
@@ -61,7 +60,3 @@ class WorkingSet:
         """The eigenvalues of the unit pixels' second moments, from the largest."""
         mean, covariance = self.unit_moments
         return np.maximum(np.linalg.eigvalsh(covariance + np.outer(mean, mean))[::-1], 0.0)
-
-    def even_part(self, size: int) -> np.ndarray:
-        """Return the values of at most `size` pixels of the sample."""
-        return self.values[lowest(self.indices[: self.sampled], size)]
