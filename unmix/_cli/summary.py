@@ -1,6 +1,5 @@
 """What `unmix run` says of each scene and of the batch."""
 
-import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from operator import itemgetter
@@ -124,7 +123,7 @@ _ENDMEMBER_COLUMNS: _Columns = {
 _SHARED_COLUMNS: _Columns = {
     "endmember": itemgetter("name"),
     "support": _support,
-    "found in": lambda member: os.path.basename(member["found_in"] or ""),
+    "found in": lambda member: nearby(member["found_in"] or ""),
     "best match": _match,
 }
 _CLASS_COLUMNS: _Columns = {"class": itemgetter("name"), "mean abundance": _share}

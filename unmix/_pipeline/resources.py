@@ -19,7 +19,7 @@ from unmix._io.limits import describe_size
 from unmix._io.paths import redact
 
 # The libraries, the writers and the report take this much whatever the scene.
-_FIXED_BYTES = 500 * 10**6
+_FIXED_BYTES = 600 * 10**6
 # A thread holds a chunk as stored, as decoded, and in float64 with its products.
 _COPIES = 6
 _SMALLEST_CHUNK = 4 * 2**20
