@@ -11,7 +11,11 @@ TARGETS = {"samson": 1.5, "jasper": 2.2, "Large": 1.5, "All": 1.5}
 
 
 def minerals(data, n, rng):
-    return usgs(data)[rng.choice(len(usgs(data)), n, replace=False)]
+    """Draw spectra until each is clear of the others' mixtures: the library has twins that noise hides."""
+    while True:
+        spectra = usgs(data)[rng.choice(len(usgs(data)), n, replace=False)]
+        if np.linalg.svd(spectra - spectra.mean(axis=0))[1][-2] > 0.15 * np.sqrt(np.mean(spectra**2)):
+            return spectra
 
 
 @pytest.mark.parametrize("name", TARGETS)

@@ -62,7 +62,7 @@ def _shaded(work: WorkingSet) -> bool:
     # Noise tilts each axis, so zero seems to lie off them by more the farther out it is.
     reach = 1 + np.sum((noise.mean @ ruler) ** 2 / spread)
     expected = reach * (zero.size - noise.rank) / work.sampled
-    return bool(np.square(refine.off_signal(work, zero)).sum() < 2 * expected)
+    return bool(np.square(refine.off_signal(work, zero)).sum() < 1.5 * expected)
 
 
 def least_apart(spectra: np.ndarray) -> float:

@@ -88,7 +88,7 @@ def off_signal(work: WorkingSet, spectra: np.ndarray) -> np.ndarray:
 
 
 def noise_limit(work: WorkingSet) -> float:
-    """Return a squared length off the signal that noise gives to no pixel of the scene (Laurent and Massart)."""
+    """Return a squared length off the signal that noise gives to no pixel (Laurent and Massart)."""
     freedom, odds = work.values.shape[1] - work.noise.rank, np.log(100 * work.total)
     return float(freedom + 2 * np.sqrt(freedom * odds) + 2 * odds)
 

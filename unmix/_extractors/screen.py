@@ -32,8 +32,8 @@ class _Screen:
 
 
 def _marked(values: np.ndarray, marks: np.ndarray, limits: np.ndarray) -> np.ndarray:
-    (spike, peak, plateau), found = marks, marks[2] > _BEYOND * limits[2]
-    found &= peak >= limits[1]
+    spike, peak, plateau = marks
+    found = (plateau > _BEYOND * limits[2]) & (peak >= limits[1])
     sharp = spike > _BEYOND * limits[0]
     found[sharp] |= spike[sharp] > _HARMLESS * np.median(np.abs(values[sharp]), axis=1)
     return found
@@ -45,7 +45,7 @@ def _split(centred: np.ndarray, norms: np.ndarray, axes: np.ndarray) -> tuple[np
 
 
 def screened(pixels: Pixels, size: int) -> tuple[WorkingSet, int]:
-    """Return the sound part of the sample with the extremes in `size` components, and a count of the faulty."""
+    """Return the sample's sound part with the extremes in `size` components, and count the faulty."""
     work = WorkingSet.sample_of(pixels)
     marks = faults(work.values)
     limits = np.quantile(marks, _ORDINARY, axis=1)

@@ -72,7 +72,7 @@ class Chooser:
         return [leading(covariance, mean, len(mean))[0] for mean, covariance in both]
 
     def _proposal(self, n: int, scaled: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Pick among the pixels as they are, or `scaled` to unit length, and refine. Also return the support."""
+        """Return refined picks, with their support, among the pixels or those `scaled` to unit length."""
         if (n, scaled) not in self._proposed:
             work = self.work
             rows = np.flatnonzero(work.values.any(axis=1)) if scaled else np.arange(len(work.values))
