@@ -1,7 +1,6 @@
 """`python -m benchmarks.paper`: its matrices, its scores and the command."""
 
-import subprocess
-import sys
+import runpy
 from importlib import import_module
 from pathlib import Path
 
@@ -63,15 +62,16 @@ def test_one_missed_vertex_in_one_matrix_ends_the_robust_range(paper, misses, ex
     assert paper.measure.robustness(np.array([1, 2, 3, 4]), accuracy) == expected
 
 
-def test_the_command_prints_four_tables_and_draws_the_curves(tmp_path):
+def test_the_command_prints_four_tables_and_draws_the_curves(paper, tmp_path, monkeypatch, capsys):
     figure = tmp_path / "new" / "curves.png"
-    command = [sys.executable, "-m", "benchmarks.paper", "--trials", "1", "--levels", "2", "--figure", figure]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8")
-    assert done.returncode == 0, done.stderr
-    tables = [block.splitlines() for block in done.stdout.split("\n\n") if block.startswith("|")]
+    monkeypatch.setattr("sys.argv", ["paper", "--trials", "1", "--levels", "2", "--figure", str(figure)])
+    with pytest.raises(SystemExit, match=r"^0$"):
+        runpy.run_module("benchmarks.paper", run_name="__main__")
+    printed = capsys.readouterr().out
+    tables = [block.splitlines() for block in printed.split("\n\n") if block.startswith("|")]
     # Five experiments, four of them the paper's; two levels; two lifted methods.
     assert [len(table) - 2 for table in tables] == [5 + 4, 5 * 2, 4, 4 * 2]
     assert all(len({row.count("|") for row in table}) == 1 for table in tables)
-    assert "nan" not in done.stdout
+    assert "nan" not in printed
     with Image.open(figure) as image:
         assert np.asarray(image).std() > 0
