@@ -153,3 +153,12 @@ def test_reduce_does_not_depend_on_chunks(method, reduce):
         expected = picked(pixels, 4, method, reduce=reduce)
         with mode("streamed"):
             assert picked(pixels, 4, method, reduce=reduce) == expected
+
+
+@both
+def test_copies_do_not_crowd_out_an_earlier_pixel_that_touches_the_ellipsoid(how):
+    corners = np.linalg.qr(np.random.default_rng(0).standard_normal((5, 5)))[0]
+    inside = np.tile(corners.mean(axis=0), (50, 1))
+    pixels = np.vstack([inside, corners * (1 - 1e-7), np.tile(corners, (20, 1))])
+    with mode(how):
+        assert picked(pixels, 5, "mve-spa") == list(range(50, 55))
