@@ -156,7 +156,8 @@ def test_reduce_does_not_depend_on_chunks(method, reduce):
 
 
 @both
-def test_copies_do_not_crowd_out_an_earlier_pixel_that_touches_the_ellipsoid(how):
+def test_copies_do_not_crowd_out_an_earlier_pixel_that_touches_the_ellipsoid(how, monkeypatch):
+    monkeypatch.setattr("unmix._extractors.mve._WORKING_SET", 8)
     corners = np.linalg.qr(np.random.default_rng(0).standard_normal((5, 5)))[0]
     inside = np.tile(corners.mean(axis=0), (50, 1))
     pixels = np.vstack([inside, corners * (1 - 1e-7), np.tile(corners, (20, 1))])
