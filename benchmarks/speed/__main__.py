@@ -1,0 +1,44 @@
+"""Measure speed and memory beside the peers, and print a table. Name some PARTS to run only those."""
+
+import contextlib
+import tempfile
+from pathlib import Path
+
+import click
+
+from benchmarks.common import table
+from benchmarks.speed import commands, functions
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        commands.orfeo,
+        commands.read,
+        commands.layouts,
+        functions.fcls,
+        functions.spa,
+        functions.threads,
+        commands.growth,
+        commands.start,
+    )
+}
+
+
+@click.command(help=__doc__)
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+@click.option(
+    "--folder",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Keep the generated scenes (23 GB) here for the next run, in place of a temporary folder.",
+)
+def main(parts: tuple[str, ...], folder: Path | None) -> None:
+    with contextlib.nullcontext(folder) if folder else tempfile.TemporaryDirectory() as place:
+        Path(place).mkdir(parents=True, exist_ok=True)
+        click.echo(table(["What", "Measured", "Result", "Target"], []))
+        for name in parts or PARTS:
+            for row in PARTS[name](Path(place)):
+                click.echo(f"| {' | '.join(row)} |")
+
+
+if __name__ == "__main__":
+    main()
