@@ -69,7 +69,8 @@ def test_units_change_nothing(data, scale):
 
 
 @pytest.mark.parametrize(
-    ("count", "bands", "n"), [(12, 50, 3), (300, 3, 3), (300, 2, 3), (40, 6, 4), (500, 40, 7)]
+    ("count", "bands", "n"),
+    [(12, 50, 3), (300, 3, 3), (300, 2, 3), (40, 6, 4), (12, 4, 3), (9, 6, 5), (500, 40, 7)],
 )
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_mixtures_without_noise_are_recovered(count, bands, n, dtype):
@@ -80,7 +81,14 @@ def test_mixtures_without_noise_are_recovered(count, bands, n, dtype):
 
 
 @pytest.mark.parametrize(
-    "pixels", [np.zeros((200, 9)), np.ones((200, 9)), np.arange(9.0)[None], np.ones((5, 1))]
+    "pixels",
+    [
+        np.zeros((200, 9)),
+        np.ones((200, 9)),
+        np.arange(9.0)[None],
+        np.ones((5, 1)),
+        np.tile([0.1, 0.7, 0.3], (20_000, 1)),
+    ],
 )
 def test_one_spectrum_gives_one_endmember(pixels):
     np.testing.assert_allclose(unmix.extract(pixels), pixels[:1], atol=1e-12)

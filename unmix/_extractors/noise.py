@@ -8,6 +8,8 @@ from unmix._extractors.subspace import eigen, rounding_floor
 
 # A band's noise is what the other bands cannot predict, which takes several pixels a band to measure.
 _PIXELS_A_BAND = 4
+# Data that spans fewer directions than this, and than it has room for, has no noise at all.
+_MOST_EXACT = 32
 
 
 @dataclass(frozen=True)
@@ -57,4 +59,6 @@ def _with_levels(mean: np.ndarray, covariance: np.ndarray, count: int, levels: n
     # The largest eigenvalue of pure noise, and four times its Tracy-Widom spread.
     edges = variances * size * (size + 4 * (rows**-0.5 + columns**-0.5) ** (1 / 3)) / count
     rank = int(np.argmax(powers <= np.maximum(edges, floor)))
+    if usable < min(count - 1, len(mean) - 1, _MOST_EXACT):
+        rank = usable
     return Noise(mean, levels * np.sqrt(max(variances[rank], floor)), axes, rank, usable)

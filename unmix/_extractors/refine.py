@@ -30,7 +30,13 @@ def refined(pixels: Pixels, found: Found) -> Found:
 
 def is_linear(work: WorkingSet, n: int) -> bool:
     """Tell whether the pixels are mixtures of n fixed spectra and noise, with no shading or variation."""
-    return work.noise.rank < n and 2 * work.noise.rank <= min(work.values.shape)
+    return work.noise.rank < n and _has_noise_model(work)
+
+
+def _has_noise_model(work: WorkingSet) -> bool:
+    """Tell whether enough directions are left beside the signal to measure the noise, or there is none."""
+    rank, room = work.noise.rank, min(work.values.shape)
+    return 2 * rank <= room or rank == work.noise.usable < room - 1
 
 
 def _pool(work: WorkingSet, near: np.ndarray) -> np.ndarray:
@@ -101,7 +107,7 @@ def finished(
     `cost` is the variance of the average that was used, relative to a mean's; by default, a median's.
     """
     support = np.array([len(pool) for pool in pools])
-    if 2 * work.noise.rank <= min(work.values.shape):
+    if _has_noise_model(work):
         spectra = work.noise.removed(spectra, np.minimum(cost / support, 1.0))
     indices: list[int] = []
     for spectrum, pool in zip(spectra, pools, strict=True):

@@ -77,7 +77,8 @@ def _without(work: WorkingSet, rows: np.ndarray) -> WorkingSet:
 
 def _rulers(coordinates: np.ndarray) -> np.ndarray:
     """Return directions in which to look: both ways along each component, and at the sample's corners."""
-    spread = np.maximum(coordinates.std(axis=0), 1e-300)
+    spread = np.sqrt(np.mean(np.square(coordinates), axis=0))
+    spread[spread == 0] = 1.0
     whitened = coordinates / spread
     corners = whitened[spa_rows(whitened, len(spread), floor=1e-6, rounding=1e-9).picks]
     return np.hstack([np.eye(len(spread)), -np.eye(len(spread)), (corners / spread).T])
