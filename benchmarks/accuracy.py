@@ -32,9 +32,9 @@ def angles(cubes: list[tuple[xr.DataArray, xr.DataArray]]) -> str:
     for cube, reference in cubes:
         plain = unmix.compare(cube, len(reference), reference=reference)
         refined = unmix.compare(cube, len(reference), reference=reference, reduce="pca", refine=True)
-        pairs = zip(plain.method.values, plain.angle.values, refined.angle.values, strict=True)
+        pairs = zip(plain.extractor.values, plain.angle.values, refined.angle.values, strict=True)
         columns.append([f"**{a:.2f}**" if name == "auto" else f"{a:.2f} / {b:.2f}" for name, a, b in pairs])
-    return table(["Method", *SCENES], zip((f"`{m}`" for m in plain.method.values), *columns, strict=True))
+    return table(["Method", *SCENES], zip((f"`{m}`" for m in plain.extractor.values), *columns, strict=True))
 
 
 def defaults(cubes: list[tuple[xr.DataArray, xr.DataArray]]) -> str:

@@ -14,7 +14,7 @@ def _image(matrix, side):
 
 @cache
 def real(data, name):
-    """Return a cube (rows, cols, bands), reference spectra (n, bands), and abundances (rows, cols, n) or None."""
+    """Return a cube (rows, cols, bands), reference spectra (n, bands), and any maps (rows, cols, n)."""
     if name == "samson":
         truth = loadmat(data / "samson/Samson_GT.mat")
         return _image(loadmat(data / "samson/Samson.mat")["V"], 95), truth["M"].T, _image(truth["A"], 95)

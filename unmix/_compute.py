@@ -6,11 +6,12 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import dask
 import dask.array as da
+import dask.threaded
 import numpy as np
 from dask.callbacks import Callback
 from dask.system import CPU_COUNT
@@ -91,8 +92,11 @@ def _bar(label: str) -> Iterator[Any | None]:
 def _run(tasks: Sequence[Any], bar: Any | None, share: float) -> Sequence[Any]:
     """Compute delayed tasks, and move the bar on by `share` as they finish."""
     client = active_client()
+    # Left to choose, dask imports all of distributed to look for a client.
+    chosen = "distributed" in sys.modules or dask.config.get("scheduler", None)
+    run = partial(dask.compute, *tasks, scheduler=None if chosen else dask.threaded.get)
     if bar is None:
-        return dask.compute(*tasks)
+        return run()
     if client is None:
 
         def advance(key: object, result: object, graph: object, state: Any, worker: object) -> None:
@@ -101,7 +105,7 @@ def _run(tasks: Sequence[Any], bar: Any | None, share: float) -> Sequence[Any]:
             )
 
         with Callback(posttask=advance):
-            return dask.compute(*tasks)
+            return run()
     futures = client.compute(list(tasks))
     for _ in sys.modules["distributed"].as_completed(futures):
         bar.update(share / len(futures) * 0.999)

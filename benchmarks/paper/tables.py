@@ -1,10 +1,11 @@
 """The results as Markdown tables."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from benchmarks.common import table
 from benchmarks.paper import published
 from benchmarks.paper.measure import LIFTED, LIFTS, METHODS, Result, robustness
 
@@ -24,7 +25,7 @@ def robustness_table(results: Sequence[Result]) -> str:
         rows.append([name, "unmix", *cells])
         if name in published.ROBUSTNESS:
             rows.append(["", "paper", *map(_number, published.ROBUSTNESS[name])])
-    return _table(["Exp.", "From", *METHODS.values()], rows)
+    return table(["Exp.", "From", *METHODS.values()], rows)
 
 
 def conditioning_table(results: Sequence[Result]) -> str:
@@ -37,7 +38,7 @@ def conditioning_table(results: Sequence[Result]) -> str:
             for step in np.flatnonzero(np.isclose(result.levels, level, atol=0)):
                 ours = [result.conditioning[method, 1.0][step] for method in _PREPROCESSED]
                 rows.append([name, _number(level), *_beside(ours, theirs)])
-    return _table(["Exp.", "δ", *_PREPROCESSED.values()], rows)
+    return table(["Exp.", "δ", *_PREPROCESSED.values()], rows)
 
 
 def lift_conditioning_table(results: Sequence[Result]) -> str:
@@ -45,7 +46,7 @@ def lift_conditioning_table(results: Sequence[Result]) -> str:
     for result in results:
         ours = [result.conditioning["tl-spa", lift] for lift in LIFTS]
         rows.append([result.experiment.name, *_beside(ours, published.LIFT.get(result.experiment.name))])
-    return _table(["Exp.", *(f"`lift={lift:g}`" for lift in LIFTS)], rows)
+    return table(["Exp.", *(f"`lift={lift:g}`" for lift in LIFTS)], rows)
 
 
 def lift_accuracy_table(results: Sequence[Result]) -> str:
@@ -55,7 +56,7 @@ def lift_accuracy_table(results: Sequence[Result]) -> str:
         for result in results
         for method in LIFTED
     ]
-    return _table(["Exp.", "Method", *(f"`lift={lift:g}`" for lift in LIFTS)], rows)
+    return table(["Exp.", "Method", *(f"`lift={lift:g}`" for lift in LIFTS)], rows)
 
 
 def _beside(ours: Sequence[np.ndarray], theirs: Sequence[float] | None) -> list[str]:
@@ -77,8 +78,3 @@ def _number(value: float, digits: int = 3) -> str:
     if value == 0 or 1e-3 <= value < 1e4:
         return f"{float(f'{value:.{digits}g}'):g}"
     return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits - 1}e}")
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = ["| " + " | ".join(cells) + " |" for cells in (header, *rows)]
-    return "\n".join([lines[0], "|" + "---|" * len(header), *lines[1:]])

@@ -82,3 +82,15 @@ def test_a_material_in_one_pixel_of_a_large_scene_is_found(data):
     pixels[31_337] = spectra[3]
     found = unmix.extract(pixels)
     assert len(found) == 4 and 31_337 in found.pixel
+
+
+@pytest.mark.parametrize("part", [np.s_[:50], np.s_[:, 50:], np.s_[::3, ::3], np.s_[..., ::6]])
+def test_the_variation_within_materials_is_not_counted(data, part):
+    assert abs(len(unmix.extract(real(data, "jasper")[0][part])) - 4) <= 2
+
+
+@pytest.mark.parametrize("tile", ["128_96", "160_128", "160_96"])
+def test_a_lake_does_not_pass_for_shadow(data, tile):
+    cube = unmix.open_cube(data / f"enmap/enmap_potsdam_tile_{tile}.tif")
+    infrared = unmix.extract(cube).swap_dims(band="wavelength").sortby("wavelength")
+    assert infrared.sel(wavelength=850, method="nearest").min() < 0.05

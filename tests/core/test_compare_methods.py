@@ -12,9 +12,9 @@ PIXELS, PURE = separable(np.random.default_rng(0), 300, 10, 4, noise=0.03)
 
 def test_every_method_is_scored():
     table = compare(PIXELS, 4, reference=PIXELS[PURE], reduce="pca", seed=3)
-    assert {*NAMED, "auto"} <= set(table.method.values)
+    assert {*NAMED, "auto"} <= set(table.extractor.values)
     for method in [*NAMED, "auto"]:
-        row, found = table.sel({"method": method}), extract(PIXELS, 4, method, reduce="pca", seed=3).values
+        row, found = table.sel(extractor=method), extract(PIXELS, 4, method, reduce="pca", seed=3).values
         singular = np.linalg.svd(found, compute_uv=False)
         assert (row.found, row.error) == (4, "")
         assert row.rmse.item() == pytest.approx(np.sqrt(np.mean(abundances(PIXELS, found).rmse.values ** 2)))
@@ -25,7 +25,7 @@ def test_every_method_is_scored():
 def test_the_survey_is_shared():
     lazy = Counted(PIXELS, (100, -1))
     table = compare(lazy.array, 4, methods=["spa", "faw"])
-    assert table.method.values.tolist() == ["spa", "faw"]
+    assert table.extractor.values.tolist() == ["spa", "faw"]
     assert "angle" not in table
     assert lazy.passes == 1
 

@@ -36,11 +36,11 @@ def compare(
         methods: By default, every built-in and installed extractor.
 
     Returns:
-        A `Dataset` over `method`, with `found` (how many endmembers), `rmse` (of the FCLS fit to an even
+        A `Dataset` over `extractor`, with `found` (how many endmembers), `rmse` (of the FCLS fit to an even
         sample of up to 16,384 pixels, in the data's units), `condition` (of the endmember matrix), `seconds`
         (without the survey that all share), `angle` (the mean matched spectral angle in degrees, given a
         reference) and `error`. A method that fails has its cause there and NaN elsewhere, and the others go
-        on. Select a row with `.sel({"method": "spa"})`: `method=` is a keyword of xarray's own.
+        on.
     """
     if n is None:
         raise UsageError("compare needs n. `extract` can estimate it.")
@@ -68,8 +68,8 @@ def compare(
         rows.append(
             {"seconds": time.perf_counter() - start, "error": ""} | _scores(scene, endmembers, reference)
         )
-    columns = {key: ("method", [row[key] for row in rows]) for key in (*failed, "error")}
-    return xr.Dataset(columns, {"method": names})
+    columns = {key: ("extractor", [row[key] for row in rows]) for key in (*failed, "error")}
+    return xr.Dataset(columns, {"extractor": names})
 
 
 def _scores(scene: Scene, endmembers: xr.DataArray, reference: Any) -> dict[str, Any]:

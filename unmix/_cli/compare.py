@@ -51,7 +51,7 @@ def compare(scene: str, n: int, reference: str | None, methods: tuple[str, ...],
         with resources.fitted([cube]):
             scores = unmix.compare(cube, n, reference=library, methods=names, **request)
 
-    errors = dict(zip(scores["method"].values.tolist(), scores["error"].values.tolist(), strict=True))
+    errors = dict(zip(scores["extractor"].values.tolist(), scores["error"].values.tolist(), strict=True))
     if all(errors.values()):
         raise unmix.UnmixError(next(iter(errors.values())))
     columns = [

@@ -6,7 +6,7 @@ from unmix._extractors import refine
 from unmix._extractors.found import Found
 from unmix._extractors.selection import Chooser
 from unmix._extractors.working_set import WorkingSet
-from unmix._kernels.solvers import Solver
+from unmix._kernels.solvers import Solver, fcls
 from unmix._pixels.fitting import unit
 
 MOST = 20
@@ -17,8 +17,8 @@ _BETTER, _DISTINCT, _SCATTERS = 0.88, 3.5, 3.0
 # One that cuts the error far more need not be so distinct.
 _MUCH_BETTER, _BARELY_DISTINCT = 0.7, 1.5
 _PATIENCE = 3
-# A simplex holds the scene if it leaves no more than this many times the noise.
-_HOLDS = 3.0
+# In units of the noise's variance: what a simplex that holds the scene leaves, and a clear signal.
+_HOLDS, _GAP = 2.5, 10.0
 
 
 def estimate(chooser: Chooser) -> tuple[Found, list[float]]:
@@ -44,23 +44,25 @@ def estimate(chooser: Chooser) -> tuple[Found, list[float]]:
 def _linear_count(chooser: Chooser) -> int | None:
     """Return the count if that many fixed spectra, shaded or not, explain the scene down to its noise."""
     work, noise = chooser.work, chooser.work.noise
-    if not refine.is_linear(work, 2 * MOST):
+    if not refine.is_linear(work, MOST):
         return None
-    n = noise.rank + chooser.rare_axes(MOST).shape[1] + 1
-    spectra = work.values[chooser.picks(n)]
-    level = np.sqrt(np.mean(noise.level**2))
-    if chooser.jury.rmse(spectra) > _HOLDS * level:
-        return None
-    return n - 1 if noise.rank and _shaded(work) else n
+    n = noise.rank + chooser.rare_axes(MOST - noise.rank).shape[1] + 1
+    if not noise.rank:
+        return n
+    points = noise.whitened(work.values) @ noise.axes[:, : noise.rank]
+    sample = points[: work.sampled]
+    if fcls(points[chooser.picks(n)]).fit(sample)[1].mean() <= _HOLDS * noise.rank:
+        return n
+    # The variation of real materials fades into the noise. A gap there means mixtures with no pure pixels.
+    powers = sample.var(axis=0)
+    return n - _shaded(work, powers) if powers[:-1].min(initial=np.inf) >= _GAP else None
 
 
-def _shaded(work: WorkingSet) -> bool:
+def _shaded(work: WorkingSet, powers: np.ndarray) -> bool:
     """Tell whether the signal passes through zero, as it does where shading has added a dimension to it."""
     noise, zero = work.noise, np.zeros((1, work.values.shape[1]))
-    ruler = noise.axes[:, : noise.rank] / noise.level[:, None]
-    spread = np.einsum("ij,ij->j", ruler, work.sample_moments[1] @ ruler)
     # Noise tilts each axis, so zero seems to lie off them by more the farther out it is.
-    reach = 1 + np.sum((noise.mean @ ruler) ** 2 / spread)
+    reach = 1 + np.sum((noise.whitened(zero) @ noise.axes[:, : noise.rank]) ** 2 / powers)
     expected = reach * (zero.size - noise.rank) / work.sampled
     return bool(np.square(refine.off_signal(work, zero)).sum() < 1.5 * expected)
 

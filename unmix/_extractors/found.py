@@ -8,7 +8,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Found:
-    """Spectra `(n, bands)`, a pixel for each (-1 for none), how many pixels were pooled, and JSON-able notes."""
+    """Spectra `(n, bands)`, a pixel for each (or -1), how many pixels were pooled, and JSON-able notes."""
 
     spectra: np.ndarray
     indices: np.ndarray

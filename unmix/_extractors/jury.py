@@ -11,6 +11,9 @@ from unmix._pixels.sampling import lowest
 _UNUSUAL, _EVEN, _TELLING_AXES = 400, 1000, 12
 # Above 1, a few pixels that fit badly count for more than many that nearly fit.
 _POWER = 1.25
+# Shading is forgiven down to this much light. Below it a pixel counts as misfitted, by this share of what it
+# lacks, so that water does not pass for the shadow of something else.
+_SHADE, _SHADE_WEIGHT = 0.5, 0.3
 # The fit alone would spend endmembers on the variation of a common material, or on one odd pixel. So each is
 # also credited for its angle from the span of the others, and for the pixels that it pools, up to these.
 _APART, _APART_WEIGHT = 6.0, 0.5
@@ -36,14 +39,16 @@ class Jury:
         self._weights = np.append(own, np.full(len(even), len(rest) / len(even) / work.sampled))
         self._values = work.values[np.append(unusual, even)]
         self._energy = np.einsum("ij,ij->i", self._values, self._values)
+        self._length = np.sqrt(self._weights @ self._energy)
 
     def rmse(self, spectra: np.ndarray) -> float:
         """Return the scene's error as nonnegative mixtures, which forgives shading."""
-        return float(np.sqrt(self._weights @ self._errors(spectra, self._values) / spectra.shape[1]))
+        return float(np.sqrt(self._weights @ self._fit(spectra, self._values)[0] / spectra.shape[1]))
 
     def misfit(self, spectra: np.ndarray, values: np.ndarray | None = None) -> float:
         """Return the logarithm of a mean squared error that leans towards the worst pixels."""
-        errors = self._errors(spectra, self._values if values is None else values) / self._energy.max()
+        errors, light = self._fit(spectra, self._values if values is None else values)
+        errors = errors / self._length**2 + (_SHADE_WEIGHT * np.maximum(_SHADE - light, 0.0)) ** 2
         return float(np.log(self._weights @ errors**_POWER + 1e-300) / _POWER)
 
     def best(self, candidates: np.ndarray, support: np.ndarray, n: int) -> np.ndarray:
@@ -51,8 +56,7 @@ class Jury:
         span = np.linalg.qr(candidates.T)[0]
         spectra, values = candidates @ span, self._values @ span
         cosines = unit(spectra) @ unit(spectra).T + 1e-9 * np.eye(len(spectra))
-        dark = _DARK * np.sqrt(self._weights @ self._energy)
-        light = np.clip(np.linalg.norm(spectra, axis=1) / dark, 1e-3, 1.0)
+        light = np.clip(np.linalg.norm(spectra, axis=1) / (_DARK * self._length), 1e-3, 1.0)
 
         def merit(sets: np.ndarray) -> np.ndarray:
             inverses = np.linalg.inv(cosines[sets[:, :, None], sets[:, None, :]])
@@ -77,7 +81,9 @@ class Jury:
             chosen, cost = trials[winner], bar
         return candidates[chosen]
 
-    def _errors(self, spectra: np.ndarray, values: np.ndarray) -> np.ndarray:
+    def _fit(self, spectra: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each pixel's squared error, and the sum of its fractions."""
         solver = Solver(spectra, bounded=True, summed=False)
         coordinates = values @ solver.basis
-        return solver.squared_error(coordinates, self._energy, solver.solve(coordinates))
+        fractions = solver.solve(coordinates)
+        return solver.squared_error(coordinates, self._energy, fractions), fractions.sum(axis=1)

@@ -8,7 +8,6 @@ from numbers import Integral
 from typing import Any, Self
 
 import dask
-import dask.threaded
 import xarray as xr
 from dask.utils import parse_bytes
 
@@ -78,9 +77,6 @@ class Resources:
                 stack.enter_context(dask.config.set(num_workers=int(self.workers)))
             if self.scheduler is not None:
                 stack.enter_context(_connect(self.scheduler))
-            elif "distributed" not in sys.modules and not dask.config.get("scheduler", None):
-                # Left to choose, or given a name, dask imports all of distributed to look for a client.
-                stack.enter_context(dask.config.set(scheduler=dask.threaded.get))
             yield
 
     def chunks(self) -> str | None:

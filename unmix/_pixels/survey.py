@@ -16,6 +16,11 @@ from unmix._pixels.source import Images
 SAMPLE_PIXELS, _SAMPLE_VALUES = 2**14, 2**23
 # The sample is full even if only this share of the pixels is valid.
 _VALID_SHARE = 0.4
+_MEANINGS = {
+    "nodata": "are nodata or not finite",
+    "fill": "hold a fill value, such as one number in every band",
+    "masked": "are masked",
+}
 # Where fewer are valid, a sample below this size is drawn again, as is one of a scene that could be held.
 _LEAST_SAMPLE = 256
 
@@ -67,8 +72,8 @@ def survey(source: Images, left_out: np.ndarray, *, drop_constant: bool) -> Surv
     if any((np.frombuffer(guess, bool) != used)[tally.gaps].any() for guess in tally.guesses):
         tally = _tally(source.using(used), guess=False)
     if not tally.count:
-        found = ", ".join(f"{n} {reason}" for reason, n in zip(REASONS, tally.reasons, strict=True) if n)
-        raise UnmixError(f"No valid pixels: all are left out ({found}).")
+        found = (f"{n:,} {_MEANINGS[why]}" for why, n in zip(REASONS, tally.reasons, strict=True) if n)
+        raise UnmixError(f"No valid pixels: {'; '.join(found)}.")
     size = sample_size(len(used))
     sample = drawn(tally.sample, size)
     if len(sample.indices) < (tally.count if tally.count <= size else min(size, _LEAST_SAMPLE)):
