@@ -4,7 +4,7 @@ import itertools
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ContextDecorator, contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
 from typing import Any
@@ -43,7 +43,7 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-class _OneBlasThread:
+class _OneBlasThread(ContextDecorator):
     """Holds BLAS to one thread while any of our threads is inside, since chunks already fill the cores."""
 
     def __init__(self) -> None:
@@ -89,6 +89,7 @@ def _bar(label: str) -> Iterator[Any | None]:
         yield bar
 
 
+@one_blas_thread
 def _run(tasks: Sequence[Any], bar: Any | None, share: float) -> Sequence[Any]:
     """Compute delayed tasks, and move the bar on by `share` as they finish."""
     client = active_client()

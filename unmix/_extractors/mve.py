@@ -34,7 +34,7 @@ def mve_spa(pixels: Pixels, n: int) -> np.ndarray:
 
 def _tied_residuals(basis: np.ndarray, winning: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Score ties as exact, or the copies of one pixel could crowd out an earlier pixel that ties with it."""
-    scores = residual_norms(rows, np.einsum("ij,ij->i", rows, rows), basis, 1.0)
+    scores = residual_norms(rows, basis)
     return np.where(np.abs(scores - winning) <= _TIE * np.sqrt(winning), winning, scores)
 
 

@@ -10,7 +10,7 @@ from unmix._extractors.working_set import WorkingSet
 from unmix._kernels.projection import spa_rows
 from unmix._kernels.spikes import faults
 from unmix._pixels import Pixels
-from unmix._pixels.blocks import Tile
+from unmix._pixels.blocks import Tile, in_groups
 from unmix._pixels.pixels import scan
 
 # Faults are rarer than this quantile, and a faulty pixel passes it by this factor.
@@ -27,7 +27,6 @@ class _Screen:
 
     limits: np.ndarray
     mean: np.ndarray
-    axes: np.ndarray
     ordinary: float
 
 
@@ -39,9 +38,8 @@ def _marked(values: np.ndarray, marks: np.ndarray, limits: np.ndarray) -> np.nda
     return found
 
 
-def _split(centred: np.ndarray, norms: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    coordinates = centred @ axes
-    return coordinates, norms - np.einsum("ij,ij->i", coordinates, coordinates)
+def _outside(coordinates: np.ndarray, norms: np.ndarray) -> np.ndarray:
+    return norms - np.einsum("ij,ij->i", coordinates, coordinates)
 
 
 def screened(pixels: Pixels, size: int) -> tuple[WorkingSet, int]:
@@ -57,15 +55,16 @@ def screened(pixels: Pixels, size: int) -> tuple[WorkingSet, int]:
     axes = np.ascontiguousarray(eigen(covariance)[1][:, : max(1, min(size, pixels.bands // 2))])
     centred = work.values - mean
     norms = np.einsum("ij,ij->i", centred, centred)
-    coordinates, residuals = _split(centred, norms, axes)
+    coordinates = centred @ axes
+    residuals = _outside(coordinates, norms)
     ordinary = _BEYOND * np.quantile(residuals, _ORDINARY) + 1e-12 * norms.max()
     faulty = marked & (residuals > ordinary)
     whole = work.sampled == pixels.count
     work = sound if np.array_equal(faulty, marked) else _without(work, faulty)
     if whole:
         return work, int(faulty.sum())
-    score = partial(_extremeness, _Screen(limits, mean, axes, ordinary), _rulers(coordinates[~faulty]))
-    indices, values, outliers = scan(pixels.translated(-mean), score, _EXTREMES)
+    score = partial(_extremeness, _Screen(limits, mean, ordinary), _rulers(coordinates[~faulty]))
+    indices, values, outliers = scan(pixels.translated(-mean), axes, score, _EXTREMES)
     return work.with_extremes(indices, values + mean), outliers
 
 
@@ -76,19 +75,23 @@ def _without(work: WorkingSet, rows: np.ndarray) -> WorkingSet:
 
 
 def _rulers(coordinates: np.ndarray) -> np.ndarray:
-    """Return directions in which to look: both ways along each component, and at the sample's corners."""
+    """Return directions in which to look: both ways along each component, and at the sample's corners.
+
+    The first column is a place for the distance from all the components.
+    """
     spread = np.sqrt(np.mean(np.square(coordinates), axis=0))
     spread[spread == 0] = 1.0
     whitened = coordinates / spread
     corners = whitened[spa_rows(whitened, len(spread), floor=1e-6, rounding=1e-9).picks]
-    return np.hstack([np.eye(len(spread)), -np.eye(len(spread)), (corners / spread).T])
+    return np.hstack(
+        [np.zeros((len(spread), 1)), np.eye(len(spread)), -np.eye(len(spread)), (corners / spread).T]
+    )
 
 
 def _extremeness(screen: _Screen, rulers: np.ndarray, tile: Tile) -> np.ndarray:
-    coordinates, residuals = _split(tile.values, tile.norms, screen.axes)
-    scores = np.column_stack([residuals, coordinates @ rulers])
-    odd = np.flatnonzero(residuals > screen.ordinary)
-    if len(odd):
-        values = tile.values[odd] + screen.mean
+    scores = tile.values @ rulers
+    scores[:, 0] = residuals = _outside(tile.values, tile.norms)
+    for odd in in_groups(residuals > screen.ordinary, len(screen.mean)):
+        values = tile.whole(odd) + screen.mean
         scores[odd[_marked(values, faults(values), screen.limits)]] = np.nan
     return scores

@@ -15,6 +15,20 @@ def _worse(scores: np.ndarray, index: np.ndarray, column: int, a: int, b: int) -
 
 
 @kernel
+def reaching(scores: np.ndarray, floor: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return the rows in which some score reaches its column's `floor`, and count those that start with NaN."""
+    rows, count, undefined = np.empty(len(scores), np.int64), 0, 0
+    for i in range(len(scores)):
+        found = False
+        for c in range(len(floor)):
+            found |= scores[i, c] >= floor[c]
+        rows[count] = i
+        count += found
+        undefined += np.isnan(scores[i, 0])
+    return rows[:count], undefined
+
+
+@kernel
 def leaders(scores: np.ndarray, index: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
     """Mark the `k` best rows of each column, and the row of lowest `index` that nearly ties with the best.
 

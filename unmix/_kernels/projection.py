@@ -8,8 +8,6 @@ import numpy as np
 from unmix._kernels.jit import kernel
 
 EPS = float(np.finfo(np.float64).eps)
-# Up to this ratio of squared length to squared residual, subtracting leaves ten digits.
-_CANCELLATION = 1e5
 _FINALIST_VALUES = 2**21
 
 
@@ -78,31 +76,21 @@ def spa_rows(matrix: np.ndarray, n: int, *, floor: float, rounding: float) -> Ch
 
 
 @kernel
-def _suffix_sums(coordinates: np.ndarray, norms: np.ndarray, whole: bool) -> np.ndarray:
+def downdated_norms(coordinates: np.ndarray, norms: np.ndarray) -> np.ndarray:
+    """Return each row's squared residual off the first 0, 1, ... and all of some orthonormal directions."""
     rows, steps = coordinates.shape
     scores = np.empty((rows, steps + 1))
     for i in range(rows):
-        total = norms[i]
-        if whole:
-            for t in range(steps):
-                scores[i, t] = total
-                total -= coordinates[i, t] ** 2
-            scores[i, steps] = total
-        else:
-            scores[i, steps] = total
-            for t in range(steps - 1, -1, -1):
-                total += coordinates[i, t] ** 2
-                scores[i, t] = total
+        scores[i, 0] = total = norms[i]
+        for t in range(steps):
+            total -= coordinates[i, t] ** 2
+            scores[i, t + 1] = total
     return scores
 
 
-def residual_norms(rows: np.ndarray, norms: np.ndarray, basis: np.ndarray, smallest: float) -> np.ndarray:
-    """Return each row's squared residual off the first 0, 1, ... and all columns of `basis`.
-
-    `smallest` is the size of the least score that must keep its digits.
-    """
+def residual_norms(rows: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Return the same by adding up from the explicit last residual, so that nothing cancels."""
     coordinates = rows @ basis
-    if norms.max(initial=0.0) <= _CANCELLATION * smallest:
-        return _suffix_sums(coordinates, norms, True)
     outside = rows - coordinates @ basis.T
-    return _suffix_sums(coordinates, np.einsum("ij,ij->i", outside, outside), False)
+    squares = np.column_stack([np.square(coordinates), np.einsum("ij,ij->i", outside, outside)])
+    return squares[:, ::-1].cumsum(axis=1)[:, ::-1]

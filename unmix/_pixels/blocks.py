@@ -1,18 +1,22 @@
 """A block of pixels in memory, and the small float64 tiles in which every pass sees it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from unmix._kernels.gather import gather_by_band, gather_by_pixel, runs_of
+from unmix._kernels.product import MOST_DIRECTIONS, project_by_band, project_by_pixel
 from unmix._pixels.magnitude import check_magnitude
 from unmix._pixels.view import View
 
 # A tile stays in a core's own cache, and a block bounds every temporary of a pass.
-_TILE_VALUES = 2**17
+_TILE_VALUES, _PROJECTED_PIXELS = 2**17, 2**13
 _BLOCK_VALUES, _BLOCK_PIXELS = 5 * 2**20, 2**16
+
+Parts = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class Batch(NamedTuple):
@@ -31,11 +35,15 @@ class Batch(NamedTuple):
 
 
 class Tile(NamedTuple):
-    """Valid pixels in a view: their `positions` in the block, their values and their squared lengths."""
+    """Valid pixels in a view: their `positions` in the block, their values and their squared lengths.
+
+    `whole(rows)` returns some of them in all the view's bands, where `values` holds only their products.
+    """
 
     positions: np.ndarray
     values: np.ndarray
     norms: np.ndarray
+    whole: Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,36 +65,73 @@ class Block:
         spectra = self.spectra(positions)
         return Batch(self.indices[positions], spectra if self.used.all() else spectra.compress(self.used, 1))
 
-    def tiles(self, view: View) -> Iterator[Tile]:
-        """Yield the pixels that are finite in every band in use. Each tile overwrites the one before."""
-        runs, bands, total = runs_of(self.used), len(view.shift), len(self.indices)
-        tail = view.offset if view.matrix is None else view.offset[:0]
+    def tiles(self, view: View, axes: np.ndarray | None = None) -> Iterator[Tile]:
+        """Yield the pixels that are finite in every band in use. Each tile overwrites the one before.
+
+        With `axes`, a tile's values are the view's times that matrix, while its norms stay the view's.
+        """
+        thin = axes is not None and view.matrix is None and axes.shape[1] <= MOST_DIRECTIONS
+        if axes is None or not thin or not isinstance(self.values, np.ndarray):
+            for positions, values, norms in self._in_view(view):
+                yield Tile(positions, values if axes is None else values @ axes, norms, values.__getitem__)
+            return
+        bands = len(view.shift)
+        for positions, values, norms in self._projected(view.shift, axes[:bands]):
+            if len(view.offset):
+                values, norms = values + view.offset @ axes[bands:], norms + view.offset @ view.offset
+            yield Tile(positions, values, norms, partial(self._whole, view, positions))
+
+    def _whole(self, view: View, positions: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return view(self.spectra(positions[rows]).compress(self.used, 1))
+
+    def _in_view(self, view: View) -> Iterator[Parts]:
+        if view.matrix is None:
+            yield from self._gathered(view.shift, view.offset)
+            return
+        thin = view.width <= MOST_DIRECTIONS
+        parts = self._projected(view.shift, view.matrix) if thin else self._gathered(view.shift, np.empty(0))
+        for positions, values, _ in parts:
+            values = (values if thin else values @ view.matrix) + view.offset
+            yield positions, values, np.einsum("ij,ij->i", values, values)
+
+    def _gathered(self, shift: np.ndarray, tail: np.ndarray) -> Iterator[Parts]:
+        runs, bands, total = runs_of(self.used), len(shift), len(self.indices)
         # An odd size keeps the rows of a band-major tile from sharing cache sets.
         size = min(total, max(16, _TILE_VALUES // bands) | 1)
         by_pixel = self.values.shape[2] == 1
         buffer = np.empty((size, bands + len(tail)), order="C" if by_pixel else "F")
         gather, out = (gather_by_pixel, buffer) if by_pixel else (gather_by_band, buffer.T)
         for first in range(0, total, size):
-            positions = np.arange(first, min(first + size, total))
-            values, norms = buffer[: len(positions)], np.empty(len(positions))
-            gather(self.values, runs, view.shift, first, out, norms)
+            norms = np.empty(min(size, total - first))
+            gather(self.values, runs, shift, first, out, norms)
             if len(tail):
-                values[:, bands:] = tail
+                buffer[:, bands:] = tail
                 norms += tail @ tail
-            valid = np.isfinite(norms)
-            if not valid.all():
-                # A finite pixel whose length overflows must not pass for a missing one.
-                endless = values[np.isinf(norms)]
-                check_magnitude(endless[np.isfinite(endless).all(axis=1)])
-                if not valid.any():
-                    continue
-            if view.matrix is not None:
-                with np.errstate(invalid="ignore"):
-                    values = values @ view.matrix + view.offset
-                norms = np.einsum("ij,ij->i", values, values)
-            if not valid.all():
-                positions, values, norms = positions[valid], values[valid], norms[valid]
-            yield Tile(positions, values, norms)
+            yield from self._valid(first, buffer[: len(norms)], norms)
+
+    def _projected(self, shift: np.ndarray, matrix: np.ndarray) -> Iterator[Parts]:
+        runs, directions, total = runs_of(self.used), np.array(matrix.T, order="C"), len(self.indices)
+        project = project_by_pixel if self.values.shape[2] == 1 else project_by_band
+        for first in range(0, total, _PROJECTED_PIXELS):
+            norms = np.empty(min(_PROJECTED_PIXELS, total - first))
+            yield from self._valid(first, project(self.values, runs, shift, first, directions, norms), norms)
+
+    def _valid(self, first: int, values: np.ndarray, norms: np.ndarray) -> Iterator[Parts]:
+        positions, valid = np.arange(first, first + len(norms)), np.isfinite(norms)
+        if valid.all():
+            yield positions, values, norms
+            return
+        # A finite pixel whose length overflows must not pass for a missing one.
+        endless = self.spectra(positions[np.isinf(norms)]).compress(self.used, 1)
+        check_magnitude(endless[np.isfinite(endless).all(axis=1)])
+        if valid.any():
+            yield positions[valid], values[valid], norms[valid]
+
+
+def in_groups(marked: np.ndarray, bands: int) -> Iterator[np.ndarray]:
+    """Yield the marked rows of a tile, as many at a time as fit in the cache when they are whole."""
+    rows, size = np.flatnonzero(marked), max(1, _TILE_VALUES // bands)
+    return (rows[first : first + size] for first in range(0, len(rows), size))
 
 
 def block_of(batch: Batch) -> Block:

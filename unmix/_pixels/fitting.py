@@ -8,7 +8,7 @@ import numpy as np
 from unmix._compute import one_blas_thread
 from unmix._kernels.gather import count_missing
 from unmix._kernels.solvers import Solver
-from unmix._pixels.blocks import Block, Tile, split
+from unmix._pixels.blocks import Block, Tile, in_groups, split
 from unmix._pixels.view import View
 
 _CONSTRAINTS = {
@@ -70,7 +70,8 @@ class Fitter:
         origin = self._solver.origin
         view = View(np.zeros_like(origin) if self.normalize else origin, None, np.empty(0))
         empty = True
-        for tile in block.tiles(view):
+        axes = np.column_stack([self._solver.basis, origin]) if self.normalize else self._solver.basis
+        for tile in block.tiles(view, axes):
             out[block.indices[tile.positions]], empty = self._layers(tile), False
         if empty and self.judge:
             present = self.used & (
@@ -81,19 +82,21 @@ class Fitter:
                 fewer.fit(Block(block.values, block.indices, present), out)
 
     def _layers(self, tile: Tile) -> np.ndarray:
-        solver, values, norms = self._solver, tile.values, tile.norms
-        lengths = np.sqrt(norms) if self.normalize else np.ones(len(norms))
+        solver, coordinates, norms = self._solver, tile.values, tile.norms
+        lengths, origin, sizes = np.ones(len(norms)), np.zeros_like(solver.origin), norms
         if self.normalize:
-            values /= np.where(lengths > 0, lengths, 1.0)[:, None]
-            values -= solver.origin
-            norms = np.einsum("ij,ij->i", values, values)
-        coordinates = values @ solver.basis
+            origin, sizes = solver.origin, lengths
+            lengths = np.sqrt(norms)
+            products = coordinates / np.where(lengths > 0, lengths, 1.0)[:, None]
+            coordinates = products[:, :-1] - origin @ solver.basis
+            norms = (lengths > 0) - 2 * products[:, -1] + origin @ origin
         fractions = solver.solve(coordinates)
         errors = solver.squared_error(coordinates, norms, fractions)
-        if (close := errors < _CANCELLED * norms).any():
-            residuals = values[close] - fractions[close] @ (self._spectra - solver.origin)
-            errors[close] = np.einsum("ij,ij->i", residuals, residuals)
-        rmse = np.sqrt(errors / values.shape[1]) * lengths
+        for rows in in_groups(errors < _CANCELLED * sizes, len(origin)):
+            values = unit(tile.whole(rows)) - origin if self.normalize else tile.whole(rows)
+            residuals = values - fractions[rows] @ (self._spectra - solver.origin)
+            errors[rows] = np.einsum("ij,ij->i", residuals, residuals)
+        rmse = np.sqrt(errors / len(origin)) * lengths
         if self.solver != "scaled":
             return np.column_stack([fractions, rmse])
         # A pixel that no endmember explains has no brightness, and so no proportions: it gets equal ones.

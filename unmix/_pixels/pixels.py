@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from unmix._errors import UnmixError
 from unmix._pixels.blocks import Batch, Block, Tile
-from unmix._pixels.nominees import TileScore, nominate
+from unmix._pixels.nominees import Scoring, nominate
 from unmix._pixels.source import Held, merged
 from unmix._pixels.spa import FIRST_POOL, nominees_for, streamed_spa
 from unmix._pixels.store import Store
@@ -130,7 +130,7 @@ class Pixels:
         """
         if k < 1:
             raise UnmixError(f"`top` needs a `k` of 1 or more, not {k}.")
-        return self._seen(self._nominate(score, k, k))
+        return self._seen(self._nominate(self._store.known(FIRST_POOL), score, k, k))
 
     def settle(self, decide: Callable[[np.ndarray, np.ndarray], tuple[ArrayLike, Score]]) -> np.ndarray:
         """Run a chain of "best pixel" decisions exactly, in a few passes however long the chain is.
@@ -145,7 +145,7 @@ class Pixels:
         for _ in range(_MOST_ROUNDS):
             if store.held:
                 return np.asarray(winners)
-            pool = Batch.union([pool, self._nominate(score, *nominees_for(max(1, np.size(winners))))])
+            pool = Batch.union([pool, self._nominate(pool, score, *nominees_for(max(1, np.size(winners))))])
             guess, (winners, score) = winners, decide(*self._seen(pool))
             if np.array_equal(guess, winners):
                 store.remember(pool.where(np.isin(pool.indices, winners)))
@@ -161,8 +161,10 @@ class Pixels:
     def _seen(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
         return batch.indices.copy(), self._view(batch.spectra)
 
-    def _nominate(self, score: Score, each: int, most: int) -> Batch:
-        found = nominate(self._store.source, self._view, lambda tile: score(tile.values), each, most).batch
+    def _nominate(self, known: Batch, score: Score, each: int, most: int) -> Batch:
+        found = nominate(
+            self._store, known, Scoring(self._view, lambda tile: score(tile.values)), each, most
+        ).batch
         self._store.remember(found)
         return found
 
@@ -184,9 +186,11 @@ def held(values: np.ndarray, precision: float = 0.0) -> Pixels:
     return Pixels(Store(Held(batch), len(values), batch, precision))
 
 
-def scan(pixels: Pixels, score: TileScore, k: int) -> tuple[np.ndarray, np.ndarray, int]:
-    """Like `top`, for a score of tiles. Also count the pixels whose first score is NaN."""
-    found = nominate(pixels._store.source, pixels._view, score, k, k)
+def scan(
+    pixels: Pixels, axes: np.ndarray, score: Callable[[Tile], np.ndarray], k: int
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Like `top`, for a score of tiles that hold the products with `axes`. Also count the pixels whose first score is NaN."""
+    found = nominate(pixels._store, pixels._store.known(FIRST_POOL), Scoring(pixels._view, score, axes), k, k)
     return *pixels._seen(found.batch), found.passed_over
 
 

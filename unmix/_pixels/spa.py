@@ -4,14 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from unmix._kernels.projection import Chain, residual_norms, spa_rows
-from unmix._pixels.blocks import Batch, Tile
-from unmix._pixels.nominees import nominate
+from unmix._kernels.projection import Chain, downdated_norms, residual_norms, spa_rows
+from unmix._pixels.blocks import Batch, Tile, in_groups
+from unmix._pixels.nominees import Scoring, nominate
 from unmix._pixels.store import Store
 from unmix._pixels.view import View
 
-FIRST_POOL = 2048
+FIRST_POOL = 4096
 _NOMINEES = 5120
+# Up to this ratio of squared length to squared residual, subtracting leaves ten digits.
+_CANCELLATION = 1e5
 
 
 def nominees_for(scores: int) -> tuple[int, int]:
@@ -29,8 +31,8 @@ def streamed_spa(store: Store, view: View, n: int) -> np.ndarray:
         # The last pick projects nothing, unless the pool ran out of rank and the scene may not have.
         smallest = chain.scores[-1] if len(guess) == n else 0.0
         basis = np.ascontiguousarray(chain.basis[:, : n - 1])
-        score = partial(_score, basis, smallest)
-        nominees, bounds, _ = nominate(store.source, view, score, *nominees_for(basis.shape[1] + 1))
+        scoring = Scoring(view, partial(_score, basis, smallest), basis)
+        nominees, bounds, _ = nominate(store, pool, scoring, *nominees_for(basis.shape[1] + 1))
         pool = Batch.union([pool, nominees])
         chain = _on_pool(store, view, pool, n)
         if _certain(guess, bounds, pool.indices[chain.picks], chain.scores, n):
@@ -45,7 +47,10 @@ def _on_pool(store: Store, view: View, pool: Batch, n: int) -> Chain:
 
 
 def _score(basis: np.ndarray, smallest: float, tile: Tile) -> np.ndarray:
-    return residual_norms(tile.values, tile.norms, basis, smallest)
+    scores = downdated_norms(tile.values, tile.norms)
+    for rows in in_groups(tile.norms > _CANCELLATION * smallest, len(basis)):
+        scores[rows] = residual_norms(tile.whole(rows), basis)
+    return scores
 
 
 def _certain(guess: np.ndarray, bounds: np.ndarray, picks: np.ndarray, scores: np.ndarray, n: int) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from unmix._compute import one_blas_thread
 from unmix._kernels.projection import spa_rows, successive_projection
-from unmix._pixels.blocks import Batch, Block, Tile
+from unmix._pixels.blocks import Batch, Block, Parts
 from unmix._pixels.magnitude import check_magnitude
 from unmix._pixels.pixels import Pixels
 from unmix._pixels.sampling import lowest
@@ -37,7 +37,7 @@ class _SparseBlock(Block):
     def spectra(self, positions: np.ndarray) -> np.ndarray:
         return _dense_rows(self.values, positions)
 
-    def tiles(self, view: View) -> Iterator[Tile]:
+    def _in_view(self, view: View) -> Iterator[Parts]:
         size = max(1, _TILE_VALUES // view.width)
         for first in range(0, len(self.indices), size):
             positions = np.arange(first, min(first + size, len(self.indices)))
@@ -45,7 +45,7 @@ class _SparseBlock(Block):
                 values = view(self.spectra(positions))
             else:
                 values = self.values[positions] @ view.matrix + view(np.zeros(len(view.shift)))
-            yield Tile(positions, values, np.einsum("ij,ij->i", values, values))
+            yield positions, values, np.einsum("ij,ij->i", values, values)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
 import unmix
 
@@ -30,6 +29,8 @@ def distances(values: np.ndarray, corners: np.ndarray) -> np.ndarray:
 
 def _distance(arms: np.ndarray) -> float:
     """Return the least length of a mixture of `arms`. A row of ones makes that a nonnegative fit."""
+    from scipy.optimize import nnls  # Every `unmix` command loads every plugin, and this import is slow.
+
     system = np.vstack([arms.T / (np.abs(arms).max() or 1.0), np.ones(len(arms))])
     weights = nnls(system, np.eye(len(system))[-1], maxiter=30 * len(arms))[0]
     return float(np.linalg.norm(weights @ arms) / weights.sum())
