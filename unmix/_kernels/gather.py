@@ -19,17 +19,17 @@ def gather_by_pixel(
     chunk: np.ndarray, runs: np.ndarray, shift: np.ndarray, first: int, out: np.ndarray, norms: np.ndarray
 ) -> None:
     """Fill `out (pixels, width)` with pixels minus `shift`, and `norms` with their squared lengths."""
+    pixels = chunk.reshape(len(chunk), -1)
     for i in range(len(norms)):
-        pixel, row = chunk[first + i].reshape(-1), out[i]
-        total, at = 0.0, 0
+        # Unsigned indices need no check for counting from the end, which would keep the loop scalar.
+        total, at = 0.0, np.uint64(0)
         for run in range(len(runs)):
-            source = pixel[runs[run, 0] : runs[run, 1]]
-            target, origin = row[at:], shift[at:]
-            for b in range(len(source)):
-                value = source[b] - origin[b]
-                target[b] = value
+            start, size = np.uint64(runs[run, 0]), np.uint64(runs[run, 1] - runs[run, 0])
+            for b in range(size):
+                value = pixels[first + i, start + b] - shift[at + b]
+                out[i, at + b] = value
                 total += value * value
-            at += len(source)
+            at += size
         norms[i] = total
 
 

@@ -16,7 +16,7 @@ def _worse(scores: np.ndarray, index: np.ndarray, column: int, a: int, b: int) -
 
 @kernel
 def reaching(scores: np.ndarray, floor: np.ndarray) -> tuple[np.ndarray, int]:
-    """Return the rows in which some score reaches its column's `floor`, and count those that start with NaN."""
+    """Return the rows where a score reaches its column's `floor`, and count those that start with NaN."""
     rows, count, undefined = np.empty(len(scores), np.int64), 0, 0
     for i in range(len(scores)):
         found = False

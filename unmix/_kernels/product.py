@@ -23,7 +23,7 @@ def project_by_pixel(
     directions: np.ndarray,
     norms: np.ndarray,
 ) -> np.ndarray:
-    """Return `(pixels - shift) @ directions.T`. Four pixels by three directions keep the sums in registers."""
+    """Return `(pixels - shift) @ directions.T`. Four pixels by three directions fill the registers."""
     out, rows = np.empty((len(norms), len(directions))), np.empty((_PIXELS_ACROSS, len(shift)))
     for i in range(0, len(norms), _PIXELS_ACROSS):
         last = min(_PIXELS_ACROSS, len(norms) - i) - 1

@@ -189,7 +189,7 @@ def held(values: np.ndarray, precision: float = 0.0) -> Pixels:
 def scan(
     pixels: Pixels, axes: np.ndarray, score: Callable[[Tile], np.ndarray], k: int
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """Like `top`, for a score of tiles that hold the products with `axes`. Also count the pixels whose first score is NaN."""
+    """Like `top`, for a score of the products with `axes`. Also count the pixels whose first score is NaN."""
     found = nominate(pixels._store, pixels._store.known(FIRST_POOL), Scoring(pixels._view, score, axes), k, k)
     return *pixels._seen(found.batch), found.passed_over
 

@@ -136,4 +136,5 @@ def _tree(tasks: list[Any], merge: Merge[Any], arrays: list[da.Array]) -> Delaye
         keys = [(f"merge-{token}", len(layer) + i) for i in range(len(groups))]
         layer.update({key: (partial(merged, merge), group) for key, group in zip(keys, groups, strict=True)})
     graph = HighLevelGraph.from_collections(token, layer, arrays)  # type: ignore[arg-type]
-    return Delayed(keys[0], graph, layer=token)
+    # Fused with its read, a step finds its chunk in the cache and waits for no scheduler.
+    return Delayed(keys[0], dict(da.optimize(graph, keys)))

@@ -11,15 +11,15 @@ from unmix._pixels.store import Store
 from unmix._pixels.view import View
 
 FIRST_POOL = 4096
-_NOMINEES = 5120
+_NOMINEES = 12288
 # Up to this ratio of squared length to squared residual, subtracting leaves ten digits.
 _CANCELLATION = 1e5
 
 
 def nominees_for(scores: int) -> tuple[int, int]:
     """Return how many pixels a block, and the whole scene, nominate for each of some scores."""
-    most = int(np.clip(_NOMINEES // scores, 8, 256))
-    return min(most, 48), most
+    most = int(np.clip(_NOMINEES // scores, 8, 640))
+    return min(most, 64), most
 
 
 def streamed_spa(store: Store, view: View, n: int) -> np.ndarray:
