@@ -4,6 +4,7 @@ import itertools
 import sys
 import threading
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ContextDecorator, contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
@@ -11,9 +12,9 @@ from typing import Any
 
 import dask
 import dask.array as da
-import dask.threaded
 import numpy as np
 from dask.callbacks import Callback
+from dask.local import get_async
 from dask.system import CPU_COUNT
 from threadpoolctl import ThreadpoolController
 
@@ -89,13 +90,20 @@ def _bar(label: str) -> Iterator[Any | None]:
         yield bar
 
 
+def _on_threads(graph: Any, keys: Any, **options: Any) -> Any:
+    """dask's threaded scheduler, with one more task queued, so that no thread waits to be handed its next."""
+    threads = local_threads()
+    with ThreadPoolExecutor(threads) as pool:
+        return get_async(pool.submit, threads + (threads > 1), graph, keys, **options)
+
+
 @one_blas_thread
 def _run(tasks: Sequence[Any], bar: Any | None, share: float) -> Sequence[Any]:
     """Compute delayed tasks, and move the bar on by `share` as they finish."""
     client = active_client()
-    # Left to choose, dask imports all of distributed to look for a client.
-    chosen = "distributed" in sys.modules or dask.config.get("scheduler", None)
-    run = partial(dask.compute, *tasks, scheduler=None if chosen else dask.threaded.get)
+    # Left to choose, dask would also import all of distributed to look for a client.
+    chosen = client or dask.config.get("scheduler", None) or dask.config.get("pool", None)
+    run = partial(dask.compute, *tasks, scheduler=None if chosen else _on_threads)
     if bar is None:
         return run()
     if client is None:
