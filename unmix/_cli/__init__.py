@@ -1,5 +1,7 @@
 """The `unmix` command. Nothing here imports NumPy until a command runs, so that help is instant."""
 
+import atexit
+import gc
 import signal
 import sys
 import threading
@@ -25,7 +27,7 @@ class _Program(click.Group):
     def main(self, *args: Any, **extra: Any) -> NoReturn:  # type: ignore[override]
         extra["standalone_mode"] = False
         try:
-            with _as_a_program():
+            with _as_a_program(), _little_collecting():
                 sys.exit(super().main(*args, **extra) or 0)
         except click.UsageError as error:
             command = error.ctx.command_path if error.ctx else "unmix"
@@ -50,6 +52,18 @@ def _as_a_program() -> Iterator[None]:
     finally:
         if before is not None:
             signal.signal(signal.SIGTERM, before)
+
+
+@contextmanager
+def _little_collecting() -> Iterator[None]:
+    """The imports make so many objects that searching them for garbage, at exit too, takes half a second."""
+    before = gc.get_threshold()
+    gc.set_threshold(50_000, *before[1:])
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 @click.group(
