@@ -11,14 +11,14 @@ from unmix._pixels.store import Store
 from unmix._pixels.view import View
 
 FIRST_POOL = 4096
-_NOMINEES = 12288
+_NOMINEES = 10240
 # Up to this ratio of squared length to squared residual, subtracting leaves ten digits.
 _CANCELLATION = 1e5
 
 
 def nominees_for(scores: int) -> tuple[int, int]:
     """Return how many pixels a block, and the whole scene, nominate for each of some scores."""
-    most = int(np.clip(_NOMINEES // scores, 8, 640))
+    most = int(np.clip(_NOMINEES // scores, 8, 512))
     return min(most, 64), most
 
 
@@ -26,13 +26,17 @@ def streamed_spa(store: Store, view: View, n: int) -> np.ndarray:
     """Return the indices of up to `n` picks. Each round makes one pass, and confirms at least one more."""
     pool = store.sample if store.held else store.known(FIRST_POOL)
     chain = _on_pool(store, view, pool, n)
+    depth = 1
     while not store.held:
         guess = pool.indices[chain.picks]
         # The last pick projects nothing, unless the pool ran out of rank and the scene may not have.
         smallest = chain.scores[-1] if len(guess) == n else 0.0
         basis = np.ascontiguousarray(chain.basis[:, : n - 1])
         scoring = Scoring(view, partial(_score, basis, smallest), basis)
-        nominees, bounds, _ = nominate(store, pool, scoring, *nominees_for(basis.shape[1] + 1))
+        each, most = nominees_for(basis.shape[1] + 1)
+        nominees, bounds, _ = nominate(store, pool, scoring, each, depth * most)
+        # The pool now holds most leaders, so a deeper search adds few, and its bounds often save a pass.
+        depth = 3
         pool = Batch.union([pool, nominees])
         chain = _on_pool(store, view, pool, n)
         if _certain(guess, bounds, pool.indices[chain.picks], chain.scores, n):
