@@ -6,11 +6,13 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
-from conftest import ROOT
 
 import unmix
+
+ROOT = Path(__file__).parents[1]
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("plugins/*/README.md"))]
 EXAMPLE = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -34,7 +36,11 @@ def test_the_examples_of_a_page_run_in_order(page, tmp_path):
     (tmp_path / "examples.py").write_text("\n".join(steps), encoding="utf-8")
     path = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
     done = subprocess.run(
-        [sys.executable, "examples.py"], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+        [sys.executable, "examples.py"],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
     )
     assert done.returncode == 0, done.stderr
 

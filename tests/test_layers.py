@@ -1,11 +1,13 @@
 """The shape of the package: which way imports point, and what is public."""
 
 import ast
+from pathlib import Path
 
 import pytest
-from conftest import ROOT
 
 import unmix
+
+ROOT = Path(__file__).parents[1]
 
 LAYERS = [
     {"__main__"},
