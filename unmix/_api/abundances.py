@@ -9,6 +9,8 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
+from dask.delayed import delayed
+from dask.graph_manipulation import clone
 
 from unmix._api.inputs import Input, as_input
 from unmix._api.matching import as_spectra, resample, scale_factor
@@ -42,7 +44,8 @@ def abundances(
         data: Anything that `extract` takes, except a list.
         endmembers: From `extract` or `read_library`, or an array `(n, bands)`. Only the bands where all are
             finite count. Spectra at other wavelengths are resampled. For a library, one pass over `data`
-            judges its bands and finds any power of ten between the two scales.
+            judges its bands and finds any power of ten between the two scales. For other spectra that
+            are not from `extract`, computing the maps of a file takes one more pass to judge its bands.
         solver: `fcls` (fractions are nonnegative and sum to 1), `nnls` (nonnegative), `scls` (sum to 1),
             `ucls` (free), or `scaled` (`nnls` divided by its sum, which is returned as `brightness`).
         normalize: Scale pixels and endmembers to unit length first, so that shading does not count.
@@ -104,9 +107,8 @@ def layers(data: Any, endmembers: Any, solver: str, normalize: bool) -> xr.DataA
     source = as_input(data)
     spectra, used = _on_bands(source, endmembers)
     check_magnitude(spectra.values[:, used], "The endmembers' values")
-    judge = source.from_file and "left_out" not in spectra.coords
-    fitter = Fitter(spectra.values, used, solver, bool(normalize), source.fill, judge)
-    values = _fitted(source, fitter)
+    fitter = Fitter(spectra.values, used, solver, bool(normalize), source.fill)
+    values = _fitted(source, fitter, judge=source.from_file and "left_out" not in spectra.coords)
     stack = xr.DataArray(
         values if source.is_image else values[:, :, 0], dims=("layer", *source.labels.dims[1:])
     )
@@ -126,18 +128,35 @@ def _on_bands(source: Input, endmembers: Any) -> tuple[xr.DataArray, np.ndarray]
     return on_bands, used
 
 
-def _fitted(source: Input, fitter: Fitter) -> Any:
+def _fitted(source: Input, fitter: Fitter, judge: bool) -> Any:
+    """Fit every pixel. With `judge`, no survey has yet found the bands that most pixels lack."""
     values = source.values
     if isinstance(values, da.Array):
         chunks = ((fitter.layers,), *values.chunks[1:])
-        name = f"abundances-{tokenize(values, *astuple(fitter))}"
-        return values.map_blocks(fitter, name=name, chunks=chunks, meta=np.empty((0, 0, 0)))
+        name = f"abundances-{tokenize(values, judge, *astuple(fitter))}"
+        fit = partial(values.map_blocks, name=name, chunks=chunks, meta=np.empty((0, 0, 0)))
+        return fit(_fit_chunk, _judged(values, fitter)) if judge else fit(fitter)
     if source.is_sparse:
         out = np.full((source.pixels, fitter.layers), np.nan)
         fitter.fit(SparseSource.of(values, fitter.used).block, out)
         return out.T[:, :, None]
+    if judge:
+        fitter = fitter.without_missing(fitter.shortfall(values))
     out, pieces = np.empty((fitter.layers, *values.shape[1:])), list(windows(values.shape))
     tasks = [partial(fitter, values[:, rows, cols]) for rows, cols in pieces]
     for (rows, cols), block in zip(pieces, in_threads(tasks), strict=True):
         out[:, rows, cols] = block
     return out
+
+
+def _judged(values: da.Array, fitter: Fitter) -> Any:
+    """Return, lazily, the fitter of the bands that the whole scene has."""
+    # Chunks shared with the fit would all be held until the last had been counted.
+    counts = clone(values).map_blocks(
+        fitter.shortfall, chunks=(len(values), 1, 1), meta=np.empty((0, 0, 0), np.int64)
+    )
+    return delayed(fitter.without_missing)(counts.sum(axis=(1, 2)))
+
+
+def _fit_chunk(chunk: np.ndarray, fitter: Fitter) -> np.ndarray:
+    return fitter(chunk)

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from unmix._api.extract import extract
+from unmix._api.matching import resample
 from unmix._errors import UnmixError
 from unmix._io.library import read_library
 from unmix._io.text import quoted
@@ -56,6 +57,8 @@ class Job:
         if scene.problem:
             raise UnmixError(scene.problem)
         cube = self.options.open(scene.path, self.resources.chunks())
+        if "identify" in self.libraries:
+            resample(self.libraries["identify"], cube)  # Refuses one of other bands before the long work.
         return cube, provenance.cube_files(cube.encoding["files"], [scene.path, *self.options.paths()])
 
     def extract(self, data: xr.DataArray | list[xr.DataArray]) -> xr.DataArray:

@@ -1,11 +1,12 @@
 """Abundances and the error of the fit, for one chunk at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from unmix._compute import one_blas_thread
+from unmix._errors import UnmixError
 from unmix._kernels.gather import count_missing
 from unmix._kernels.solvers import Solver
 from unmix._pixels.blocks import Block, Tile, in_groups, split
@@ -32,8 +33,7 @@ def unit(rows: np.ndarray) -> np.ndarray:
 class Fitter:
     """Turns pixels into layers: the n abundances, the RMSE and, for `scaled`, the brightness.
 
-    `endmembers` has all the data's bands, of which `used` count. With `judge`, the bands have not been
-    surveyed, so a chunk does without those that none of its pixels has.
+    `endmembers` has all the data's bands, of which `used` count.
     """
 
     endmembers: np.ndarray
@@ -41,7 +41,6 @@ class Fitter:
     solver: str
     normalize: bool
     fill: float | None = None
-    judge: bool = False
 
     @property
     def layers(self) -> int:
@@ -56,6 +55,22 @@ class Fitter:
     def _solver(self) -> Solver:
         return Solver(self._spectra, **_CONSTRAINTS[self.solver])
 
+    def shortfall(self, chunk: np.ndarray) -> np.ndarray:
+        """Count, as `(bands, 1, 1)`, the pixels with data that lack each band, less those that have it."""
+        total = np.zeros(len(self.used), np.int64)
+        for block in split(chunk, 0, chunk.shape[2], self.used, self.fill):
+            gaps, missing = count_missing(block.values, self.used.astype(np.int32))
+            empty = int((gaps == self.used.sum()).sum())
+            total += 2 * (missing - empty) - (len(gaps) - empty)
+        return total[:, None, None]
+
+    def without_missing(self, shortfall: np.ndarray) -> "Fitter":
+        """Leave out the bands that most pixels lack, as the survey does, given a whole scene's shortfall."""
+        used = self.used & (shortfall.ravel() <= 0)
+        if not used.any():
+            raise UnmixError("No valid pixels: every band is missing in most of the pixels that have data.")
+        return replace(self, used=used)
+
     def __call__(self, chunk: np.ndarray) -> np.ndarray:
         """Map `(bands, rows, cols)` to `(layers, rows, cols)`."""
         _, rows, cols = chunk.shape
@@ -69,17 +84,9 @@ class Fitter:
         """Fill the rows of `out (pixels, layers)` that the block's valid pixels index."""
         origin = self._solver.origin
         view = View(np.zeros_like(origin) if self.normalize else origin, None, np.empty(0))
-        empty = True
         axes = np.column_stack([self._solver.basis, origin]) if self.normalize else self._solver.basis
         for tile in block.tiles(view, axes):
-            out[block.indices[tile.positions]], empty = self._layers(tile), False
-        if empty and self.judge:
-            present = self.used & (
-                count_missing(block.values, self.used.astype(np.int32))[1] < len(block.indices)
-            )
-            if present.any():
-                fewer = Fitter(self.endmembers, present, self.solver, self.normalize)
-                fewer.fit(Block(block.values, block.indices, present), out)
+            out[block.indices[tile.positions]] = self._layers(tile)
 
     def _layers(self, tile: Tile) -> np.ndarray:
         solver, coordinates, norms = self._solver, tile.values, tile.norms
