@@ -75,3 +75,20 @@ def test_bad_bands_are_flagged_and_keep_their_values(scene, save_tiff, flags):
     cube = unmix.open_cube(save_tiff(scene[:3], edit=tagged("bbl", flags)))
     assert_array_equal(cube.good_band, [True, False, True])
     assert_array_equal(cube, scene[:3])
+
+
+@pytest.mark.parametrize(
+    ("unit", "values", "nanometres"),
+    [("Nanometers", "0.4, 0.9, 2.5", [0.4, 0.9, 2.5]), ("Micrometers", "400, 900, 2500", [4e5, 9e5, 2.5e6])],
+)
+def test_a_unit_that_is_a_thousand_times_off_is_pointed_out(scene, save_envi, unit, values, nanometres):
+    path = save_envi(scene[:3], f"wavelength units = {unit}\nwavelength = {{{values}}}")
+    with pytest.warns(unmix.UnmixWarning, match="Check its `wavelength units`"):
+        assert_allclose(unmix.open_cube(path).wavelength, nanometres)
+
+
+def test_a_scale_factor_that_looks_like_a_multiplier_is_pointed_out(counts, scene, save_envi):
+    path = save_envi(counts, "reflectance scale factor = 0.0001")
+    with pytest.warns(unmix.UnmixWarning, match="give a scale of 0.0001"):
+        assert_allclose(unmix.open_cube(path), counts * 1e4, rtol=1e-6)
+        assert_allclose(unmix.open_cube(path, scale=0.0001), scene)

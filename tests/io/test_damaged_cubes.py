@@ -142,6 +142,8 @@ def test_what_is_no_scene_is_called_by_its_name(scene, save_envi, save_tiff, tmp
     assert "no data file" in refusal(tmp_path / "alone.hdr")
     scene.tofile(tmp_path / "bare.img")
     assert "put its ENVI header beside it" in refusal(tmp_path / "bare.img")
+    (tmp_path / "spectra.csv").write_text("wavelength,a,b\n400,0.11,0.5\n500,0.27,0.4\n600,0.32,0.2\n")
+    assert "--library" in refusal(tmp_path / "spectra.csv")
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")

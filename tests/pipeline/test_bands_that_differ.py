@@ -3,10 +3,12 @@
 import dask
 import numpy as np
 import pytest
+from dask.callbacks import Callback
 from numpy.testing import assert_allclose
-from pipeline.little_scenes import QUICK, SPECTRA, mixture, write_scene
+from pipeline.little_scenes import QUICK, SPECTRA, WAVELENGTHS, mixture, read_map, write_scene
 
 import unmix
+from unmix._io.decoding import Decoder
 
 
 def never(*_, **__):
@@ -39,3 +41,43 @@ def test_a_library_that_cannot_identify_is_refused_before_extraction(tmp_path, m
     with pytest.raises(unmix.UnmixError, match=r"thermal.csv \(8000 to 10000 nm\) covers 0 of the 21"):
         unmix.run(scene, out, identify=library, shared_endmembers=shared, **QUICK)
     assert not (out / "s").exists()
+
+
+def test_the_bands_are_judged_once_however_many_batches_are_written(tmp_path, monkeypatch):
+    truth, values = mixture()
+    values[2], reads, decode = np.nan, [], Decoder.__call__
+    monkeypatch.setattr("unmix._compute._BATCH_BYTES", 1)
+    monkeypatch.setattr(Decoder, "__call__", lambda *arguments: reads.append(1) or decode(*arguments))
+    cube = unmix.open_cube(write_scene(tmp_path / "s.tif", cube=values), chunks=(1, 10))
+    with dask.config.set(num_workers=2):
+        unmix.write_geotiff(unmix.abundances(cube, SPECTRA).abundance, tmp_path / "maps.tif")
+    assert len(reads) == 2 * 12
+    assert_allclose(read_map(tmp_path / "maps.tif"), truth, atol=1e-3)
+
+
+def test_chunks_do_not_pile_up_while_the_bands_are_judged(tmp_path):
+    cube, held = unmix.open_cube(write_scene(tmp_path / "s.tif"), chunks=(1, 2)), []
+
+    def count(key, result, graph, state, worker):
+        held.append(sum(getattr(value, "shape", ()) == (21, 1, 2) for value in state["cache"].values()))
+
+    with Callback(posttask=count), dask.config.set(num_workers=8):
+        unmix.abundances(cube, SPECTRA).compute()
+    assert max(held) <= 2 * 8
+
+
+def test_a_spectrum_that_costs_most_bands_is_named(tmp_path):
+    def library(reach):
+        spectra = SPECTRA.copy()
+        spectra[1, reach:] = np.nan
+        table = np.column_stack([WAVELENGTHS, spectra.T])
+        np.savetxt(tmp_path / "l.csv", table, delimiter=",", header="wavelength,a,short,c", comments="")
+        return unmix.read_library(tmp_path / "l.csv")
+
+    cube = unmix.open_cube(write_scene(tmp_path / "s.tif"))
+    assert_allclose(unmix.abundances(cube, library(11)).abundance, mixture()[0], atol=1e-3)
+    with pytest.warns(unmix.UnmixWarning, match=r"10 of the data's 21 .* with 'short' \(10\)\.$") as told:
+        assert_allclose(unmix.abundances(cube, library(10)).abundance, mixture()[0], atol=1e-3)
+    assert len(told) == 1
+    with pytest.raises(unmix.UnmixError, match=r"needs at least 3.* 'short' \(2\)"):
+        unmix.abundances(cube, library(2))

@@ -9,15 +9,15 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
-from dask.delayed import delayed
-from dask.graph_manipulation import clone
+from dask.graph_manipulation import bind
 
 from unmix._api.inputs import Input, as_input
-from unmix._api.matching import as_spectra, resample, scale_factor
+from unmix._api.matching import as_spectra, check_gaps, resample, scale_factor
 from unmix._api.scene import surveyed
 from unmix._errors import UnmixError, UsageError, warn
 from unmix._io.georef import georeference_like
 from unmix._io.libraries.spectra import numbered
+from unmix._io.once import ONCE
 from unmix._pixels.blocks import windows
 from unmix._pixels.fitting import Fitter
 from unmix._pixels.magnitude import check_magnitude
@@ -122,7 +122,10 @@ def _on_bands(source: Input, endmembers: Any) -> tuple[xr.DataArray, np.ndarray]
     on_bands = resample(spectra, source.labels)
     if "left_out" in spectra.coords and spectra.shape == on_bands.shape:
         on_bands = on_bands.assign_coords(left_out=spectra["left_out"].variable)
-    used = np.isfinite(on_bands.values).all(axis=0) & (source.flagged() == "")
+    good = source.flagged() == ""
+    if "library" in spectra.attrs:
+        check_gaps(on_bands, good)
+    used = np.isfinite(on_bands.values).all(axis=0) & good
     if not used.any():
         raise UnmixError("No good band of the data has a finite value in every endmember.")
     return on_bands, used
@@ -134,8 +137,12 @@ def _fitted(source: Input, fitter: Fitter, judge: bool) -> Any:
     if isinstance(values, da.Array):
         chunks = ((fitter.layers,), *values.chunks[1:])
         name = f"abundances-{tokenize(values, judge, *astuple(fitter))}"
-        fit = partial(values.map_blocks, name=name, chunks=chunks, meta=np.empty((0, 0, 0)))
-        return fit(_fit_chunk, _judged(values, fitter)) if judge else fit(fitter)
+        options: dict[str, Any] = {"name": name, "chunks": chunks, "meta": np.empty((0, 0, 0))}
+        if not judge:
+            return values.map_blocks(fitter, **options)
+        shortfall = _shortfall(values, fitter, name)
+        # Chunks that were read for the count, or before its end, would all be held until then.
+        return da.map_blocks(partial(_fit_chunk, fitter), bind(values, shortfall), shortfall, **options)
     if source.is_sparse:
         out = np.full((source.pixels, fitter.layers), np.nan)
         fitter.fit(SparseSource.of(values, fitter.used).block, out)
@@ -149,14 +156,12 @@ def _fitted(source: Input, fitter: Fitter, judge: bool) -> Any:
     return out
 
 
-def _judged(values: da.Array, fitter: Fitter) -> Any:
-    """Return, lazily, the fitter of the bands that the whole scene has."""
-    # Chunks shared with the fit would all be held until the last had been counted.
-    counts = clone(values).map_blocks(
-        fitter.shortfall, chunks=(len(values), 1, 1), meta=np.empty((0, 0, 0), np.int64)
-    )
-    return delayed(fitter.without_missing)(counts.sum(axis=(1, 2)))
+def _shortfall(values: da.Array, fitter: Fitter, name: str) -> da.Array:
+    """Return, lazily, the whole scene's shortfall of each band."""
+    meta = np.empty((0, 0, 0), np.int64)
+    counts = values.map_blocks(fitter.shortfall, chunks=(len(values), 1, 1), meta=meta)
+    return counts.sum(axis=(1, 2), keepdims=True).map_blocks(np.asarray, name=ONCE + name, meta=meta)
 
 
-def _fit_chunk(chunk: np.ndarray, fitter: Fitter) -> np.ndarray:
-    return fitter(chunk)
+def _fit_chunk(fitter: Fitter, chunk: np.ndarray, shortfall: np.ndarray) -> np.ndarray:
+    return fitter.without_missing(shortfall)(chunk)

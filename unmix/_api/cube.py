@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from unmix._api.reading import read_raster
-from unmix._errors import UnmixError, UsageError
+from unmix._errors import UnmixError, UsageError, warn
 from unmix._io import masks, selection
 from unmix._io.chunking import parse_chunks, plan_chunks
 from unmix._io.decoding import Decoder
@@ -132,11 +132,23 @@ def _decoder(raster: Raster, nodata: float | None, scale: float | None, name: st
     return Decoder(np.dtype(raster.dtype), scales, offsets, marks, good, guess)
 
 
+def _doubt_unit(nanometres: np.ndarray, name: str) -> None:
+    """Point out micrometres that the file calls nanometres, or the reverse."""
+    known = nanometres[nanometres > 0]
+    if known.size and (known.max() < 100 or known.min() > 100_000):
+        warn(
+            f"In the unit that it states, the bands of {name} lie at {known.min():g} to {known.max():g} nm, "
+            "far from visible or infrared light. Check its `wavelength units`."
+        )
+
+
 def _band_coords(raster: Raster, ranges: np.ndarray, name: str) -> dict[str, xr.Variable]:
     coords = {"band": xr.Variable("band", np.arange(1, raster.shape[0] + 1))}
     for field in ("wavelength", "fwhm"):
         if (values := getattr(raster, field)) is not None:
             coords[field] = xr.Variable("band", values, {"units": "nm"})
+    if "wavelength" in coords:
+        _doubt_unit(coords["wavelength"].values, name)
     good = raster.good_band
     if ranges.size:
         wavelength = coords["wavelength"].values if "wavelength" in coords else None

@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from unmix._api.library_scale import scale_factor
-from unmix._errors import UnmixError, UsageError
+from unmix._errors import UnmixError, UsageError, warn
+from unmix._io.text import quoted
 from unmix._kernels.resampling import resample_spectra, same_bands
 
-__all__ = ["as_spectra", "resample", "scale_factor"]
+__all__ = ["as_spectra", "check_gaps", "resample", "scale_factor"]
 
 LEAST_BANDS = 3
 _LEAST_SHARE = 0.05
@@ -69,6 +70,26 @@ def _span(wavelengths: np.ndarray) -> str:
     return f"{np.nanmin(wavelengths):g} to {np.nanmax(wavelengths):g} nm"
 
 
+def _needed(good: np.ndarray) -> int:
+    return max(min(LEAST_BANDS, int(good.sum())), int(np.ceil(_LEAST_SHARE * good.sum())))
+
+
+def check_gaps(library: xr.DataArray, good: np.ndarray) -> None:
+    """Name the spectra of a resampled library whose gaps cost the fit most of the `good` bands."""
+    has = np.isfinite(library.values[:, good])
+    common, covered = int(has.all(axis=0).sum()), int(has.any(axis=0).sum())
+    if common >= min(covered, max(covered / 2, _needed(good))):
+        return
+    counts = has.sum(axis=1)
+    shortest = np.argsort(counts, kind="stable")[: min(3, (counts < covered).sum())]
+    names = ", ".join(f"{quoted(str(library['endmember'].values[k]))} ({counts[k]})" for k in shortest)
+    found = f"The spectra of {library.attrs['library']} have {common} of the data's {good.sum()} good bands"
+    advice = f"Take the spectra with the fewest bands out of the library, starting with {names}."
+    if common < _needed(good):
+        raise UnmixError(f"{found} in common, but a fit needs at least {_needed(good)}. {advice}")
+    warn(f"{found} in common, and the fit uses only those. {advice}")
+
+
 def resample(library: xr.DataArray, target: xr.DataArray) -> xr.DataArray:
     """Return a library `(endmember, band)` on the bands of `target`, with NaN where it does not reach.
 
@@ -90,8 +111,7 @@ def resample(library: xr.DataArray, target: xr.DataArray) -> xr.DataArray:
             values, source, wanted, _per_band(library, "fwhm"), _per_band(target, "fwhm")
         )
         shared = int(np.sum(good & np.isfinite(values).any(axis=0)))
-        needed = max(min(LEAST_BANDS, good.sum()), int(np.ceil(_LEAST_SHARE * good.sum())))
-        if shared < needed:
+        if shared < (needed := _needed(good)):
             raise UnmixError(
                 f"{name} ({_span(source)}) covers {shared} of the {good.sum()} good bands of the data "
                 f"({_span(wanted)}), but must cover at least {needed}. Check the units of both."

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from unmix._errors import UnmixError
+from unmix._errors import UnmixError, warn
 from unmix._io.envi_header import Header
 from unmix._io.wavelengths import is_unit, to_nanometres, widths_to_nanometres
 
@@ -155,5 +155,10 @@ def _scaling(dataset: Any, lists: _Lists) -> tuple[np.ndarray, np.ndarray]:
         raise UnmixError(
             f"{stated.name} has a `reflectance scale factor` of {divisor:g}, but it must be positive. "
             "Correct the header."
+        )
+    if divisor < 1:
+        warn(
+            f"{stated.name} has a `reflectance scale factor` of {divisor:g}, and values are divided by it. "
+            f"If it is meant to multiply them, give a scale of {divisor:g}."
         )
     return scale / divisor, offset / divisor

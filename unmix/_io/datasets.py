@@ -86,7 +86,8 @@ def open_dataset(path: str, **options: str) -> Iterator[Any]:
 
 
 def _complaint(path: str, reason: str) -> str:
-    if "not recognized as" not in reason:
+    # GDAL tries any table of numbers as a list of grid points.
+    if "not recognized as" not in reason and "Ungridded dataset" not in reason:
         return f"Cannot read {redact(path)}: {reason}."
     if os.path.isdir(path):
         return f"{path} is a folder, and not a product that unmix knows. Name a scene in it."
@@ -94,6 +95,8 @@ def _complaint(path: str, reason: str) -> str:
         advice = "Products in HDF5, NetCDF, zip, .mat and .npy files must be downloaded first."
     elif path.lower().endswith(".zip"):
         advice = f"Unpack it, or name a scene in it as /vsizip/{path}/scene.tif."
+    elif path.lower().endswith((".csv", ".tsv")):
+        advice = "If it is a spectral library, give it with --library or --identify."
     else:
         advice = "If it is raw data, put its ENVI header beside it."
     return f"{redact(path)} is not in a format that unmix or GDAL reads. {advice}"

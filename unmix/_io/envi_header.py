@@ -262,7 +262,10 @@ def find_data(header_path: str | os.PathLike[str]) -> Path:
         found = ours or found
     if not found:
         tried = ", ".join(suffix or "no extension" for suffix in suffixes)
-        raise UnmixError(f"{path} has no data file beside it. Looked for {path.stem} with {tried}.")
+        raise UnmixError(
+            f"{path} has no data file beside it. Looked for {path.stem} with {tried}. "
+            "If it has another extension, name the data file instead."
+        )
     if len(found) > 1:
         raise UnmixError(
             f"{path} could describe {' or '.join(f.name for f in found)}. Name the data file instead."

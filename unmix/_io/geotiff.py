@@ -13,6 +13,7 @@ from unmix._errors import UnmixError, UsageError
 from unmix._io.chunking import CHUNK_BYTES
 from unmix._io.cog import CogWriter
 from unmix._io.georef import grid_of, spatial_dims
+from unmix._io.once import settled
 
 
 def write_geotiff(array: xr.DataArray, path: str | os.PathLike[str]) -> None:
@@ -38,7 +39,7 @@ def write_geotiff(array: xr.DataArray, path: str | os.PathLike[str]) -> None:
         data = (image.where(image != fill) if isinstance(fill, Real) and not math.isnan(fill) else image).data
         if isinstance(data, da.Array) and data.numblocks[0] > 1:
             data = data.rechunk({0: -1, 1: "auto", 2: data.chunks[2]}, block_size_limit=CHUNK_BYTES)
-        for (_, row, col), block in stream(data, "Writing"):
+        for (_, row, col), block in stream(settled(data) if isinstance(data, da.Array) else data, "Writing"):
             writer.write(block, row, col)
         writer.finish()
 

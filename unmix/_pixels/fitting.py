@@ -69,7 +69,7 @@ class Fitter:
         used = self.used & (shortfall.ravel() <= 0)
         if not used.any():
             raise UnmixError("No valid pixels: every band is missing in most of the pixels that have data.")
-        return replace(self, used=used)
+        return self if (used == self.used).all() else replace(self, used=used)
 
     def __call__(self, chunk: np.ndarray) -> np.ndarray:
         """Map `(bands, rows, cols)` to `(layers, rows, cols)`."""
