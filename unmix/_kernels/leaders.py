@@ -29,13 +29,13 @@ def reaching(scores: np.ndarray, floor: np.ndarray) -> tuple[np.ndarray, int]:
 
 
 @kernel
-def leaders(scores: np.ndarray, index: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
-    """Mark the `k` best rows of each column, and the row of lowest `index` that nearly ties with the best.
+def leaders(scores: np.ndarray, index: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the `counts` best rows of each column, and the row of lowest `index` that nearly ties with the best.
 
     Also returns, for each column, a score that no unmarked row exceeds. NaN and -inf never lead.
     """
     rows, columns = scores.shape
-    heaps, sizes = np.empty((columns, k), np.int64), np.zeros(columns, np.int64)
+    heaps, sizes = np.empty((columns, counts.max()), np.int64), np.zeros(columns, np.int64)
     floor, best = np.full(columns, -np.inf), np.full(columns, -np.inf)
     for i in range(rows):
         for c in range(columns):
@@ -43,7 +43,7 @@ def leaders(scores: np.ndarray, index: np.ndarray, k: int) -> tuple[np.ndarray, 
             if not score >= floor[c] or score == -np.inf:
                 continue
             best[c] = max(best[c], score)
-            heap = heaps[c]
+            heap, k = heaps[c], counts[c]
             if sizes[c] < k:
                 at = sizes[c]
                 sizes[c] += 1
@@ -69,7 +69,7 @@ def leaders(scores: np.ndarray, index: np.ndarray, k: int) -> tuple[np.ndarray, 
         for i in heaps[c, : sizes[c]]:
             marked[i] = True
         tie, first = best[c] - _NEAR_TIE * abs(best[c]), -1
-        if sizes[c] == k and floor[c] >= tie:
+        if sizes[c] == counts[c] and floor[c] >= tie:
             for i in range(rows):
                 if scores[i, c] >= tie and (first < 0 or index[i] < index[first]):
                     first = i

@@ -15,6 +15,9 @@ from unmix._pixels.source import merged
 from unmix._pixels.store import Store
 from unmix._pixels.view import View
 
+# How many to keep for all scores, or for each.
+Count = int | np.ndarray
+
 _WAITING_SCORES = 2**20
 # Wider than the near-ties that `leaders` keeps.
 _SLACK = 1e-6
@@ -47,7 +50,7 @@ class Nomination(NamedTuple):
     passed_over: int
 
 
-def nominate(store: Store, known: Batch, scoring: Scoring, each: int, most: int) -> Nomination:
+def nominate(store: Store, known: Batch, scoring: Scoring, each: Count, most: Count) -> Nomination:
     """Return the `most` best for each score among the pixels `known` and the `each` best of every block."""
     with one_blas_thread:
         found = _step(scoring, most, None, block_of(store.sample if store.held else known))
@@ -67,11 +70,11 @@ def nominate(store: Store, known: Batch, scoring: Scoring, each: int, most: int)
     return Nomination(batch, found.bound, found.passed_over)
 
 
-def _step(scoring: Scoring, each: int, floor: np.ndarray | None, block: Block) -> _Nominees | None:
+def _step(scoring: Scoring, each: Count, floor: np.ndarray | None, block: Block) -> _Nominees | None:
     def best_of(scored: list[tuple[np.ndarray, np.ndarray, int]]) -> _Nominees:
         *parts, undefined = zip(*scored, strict=True)
         positions, scores = map(np.concatenate, parts)
-        marked, bound = leaders(scores, block.indices[positions], min(each, len(positions) + 1))
+        marked, bound = _leaders(scores, block.indices[positions], each)
         batch = block.batch(positions[marked])
         order = np.argsort(block.indices[positions[marked]])
         return _Nominees(batch.indices, [batch.spectra], scores[marked][order], bound, sum(undefined))
@@ -94,16 +97,22 @@ def _step(scoring: Scoring, each: int, floor: np.ndarray | None, block: Block) -
     return merged(partial(_merge, each), [*found, best_of(waiting)] if waiting else found)
 
 
-def _merge(most: int, a: _Nominees, b: _Nominees) -> _Nominees:
+def _merge(most: Count, a: _Nominees, b: _Nominees) -> _Nominees:
     indices, scores = np.concatenate([a.indices, b.indices]), np.concatenate([a.scores, b.scores])
     both = _Nominees(
         indices, a.spectra + b.spectra, scores, np.maximum(a.bound, b.bound), a.passed_over + b.passed_over
     )
-    return _best(both, most) if len(indices) > 2 * most * scores.shape[1] else both
+    return _best(both, most) if len(indices) > 2 * np.mean(most) * scores.shape[1] else both
 
 
-def _best(found: _Nominees, most: int) -> _Nominees:
-    marked, bound = leaders(found.scores, found.indices, min(most, len(found.indices) + 1))
+def _leaders(scores: np.ndarray, indices: np.ndarray, count: Count) -> tuple[np.ndarray, np.ndarray]:
+    room = len(indices) + 1
+    counts = np.minimum(count, room) if isinstance(count, np.ndarray) else min(count, room)
+    return leaders(scores, indices, np.full(scores.shape[1], counts, np.int64))
+
+
+def _best(found: _Nominees, most: Count) -> _Nominees:
+    marked, bound = _leaders(found.scores, found.indices, most)
     parts = np.split(marked, np.cumsum([len(part) for part in found.spectra])[:-1])
     spectra = np.concatenate([part[rows] for part, rows in zip(found.spectra, parts, strict=True)])
     bound = np.maximum(found.bound, bound)

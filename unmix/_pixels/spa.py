@@ -26,7 +26,7 @@ def streamed_spa(store: Store, view: View, n: int) -> np.ndarray:
     """Return the indices of up to `n` picks. Each round makes one pass, and confirms at least one more."""
     pool = store.sample if store.held else store.known(FIRST_POOL)
     chain = _on_pool(store, view, pool, n)
-    depth = 1
+    first = True
     while not store.held:
         guess = pool.indices[chain.picks]
         # The last pick projects nothing, unless the pool ran out of rank and the scene may not have.
@@ -34,15 +34,25 @@ def streamed_spa(store: Store, view: View, n: int) -> np.ndarray:
         basis = np.ascontiguousarray(chain.basis[:, : n - 1])
         scoring = Scoring(view, partial(_score, basis, smallest), basis)
         each, most = nominees_for(basis.shape[1] + 1)
-        nominees, bounds, _ = nominate(store, pool, scoring, each, depth * most)
-        # The pool now holds most leaders, so a deeper search adds few, and its bounds often save a pass.
-        depth = 3
-        pool = Batch.union([pool, nominees])
+        nominees, bounds, _ = nominate(
+            store, pool, scoring, each, most if first else _depths(chain, n, each, most)
+        )
+        pool, first = Batch.union([nominees, pool.where(chain.picks)]), False
         chain = _on_pool(store, view, pool, n)
         if _certain(guess, bounds, pool.indices[chain.picks], chain.scores, n):
-            store.remember(Batch.union([nominees, pool.where(chain.picks)]))
+            store.remember(pool)
             break
     return pool.indices[chain.picks]
+
+
+def _depths(chain: Chain, n: int, shallow: int, deep: int) -> np.ndarray:
+    """Return how many pixels to nominate for each step, once the guess is good.
+
+    Among steps that score nearly as low as the last, noise decides and the guess is often wrong. A deep search
+    there lowers the bound enough to spare a pass.
+    """
+    scores = np.append(chain.scores, 0.0)[:n]
+    return np.where(scores < 2 * scores[-1], 4 * deep, shallow)
 
 
 def _on_pool(store: Store, view: View, pool: Batch, n: int) -> Chain:
