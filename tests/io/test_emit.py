@@ -72,7 +72,7 @@ def test_a_window_or_a_slice_lands_on_its_part_of_the_map(emit, tmp_path):
     for cube in cubes:
         unmix.write_geotiff(cube, tmp_path / "map.tif")
         with rasterio.open(tmp_path / "map.tif") as written:
-            top, left = rasterio.transform.rowcol(emit.transform, *written.xy(0, 0))
+            top, left = map(int, rasterio.transform.rowcol(emit.transform, *written.xy(0, 0)))
             found = np.full((4, *emit.location["glt_x"].shape), np.nan)
             found[:, top : top + written.height, left : left + written.width] = written.read()
         assert_array_equal(found, emit.mapped(part))
