@@ -1,0 +1,38 @@
+"""Kernels are cached wherever there is room, and still run where there is none."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+PROGRAM = """
+from unmix._kernels.jit import kernel
+
+@kernel
+def double(x):
+    return 2 * x
+
+print(double(21), sum(double.stats.cache_hits.values()))
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the user's cache folder does not follow HOME")
+@pytest.mark.parametrize(
+    ("blocked", "hits"),
+    [(["home"], 1), (["__pycache__"], 1), (["__pycache__", "home"], 0)],
+    ids=["no home", "read-only install", "neither"],
+)
+def test_a_second_process_reuses_a_kernel_if_it_could_be_stored(tmp_path, blocked, hits):
+    program = tmp_path / "program.py"
+    program.write_text(PROGRAM)
+    for name in blocked:
+        (tmp_path / name).touch()  # A file in the folder's place stops even root, which permissions do not.
+    env = {key: value for key, value in os.environ.items() if not key.startswith(("NUMBA_", "XDG_"))}
+    env["HOME"] = str(tmp_path / "home")
+
+    def run():
+        return subprocess.check_output([sys.executable, program], env=env, text=True).split()
+
+    assert run() == ["42", "0"]
+    assert run() == ["42", str(hits)]
