@@ -9,6 +9,7 @@ import numpy as np
 
 from unmix._errors import UnmixError, warn
 from unmix._io.envi_header import Header
+from unmix._io.named_axes import axis_tags
 from unmix._io.wavelengths import is_unit, to_nanometres, widths_to_nanometres
 
 _NUMBER = r"(\d+\.?\d*(?:[eE][-+]?\d+)?)"
@@ -79,6 +80,7 @@ def _tag_sources(dataset: Any, name: str) -> Iterator[Header]:
         yield Header(name, _entries(joined | {"wavelength units": units.pop() if len(units) == 1 else ""}))
     for domain in ("ENVI", None):
         yield Header(name, _entries(dataset.tags(ns=domain)))
+    yield Header(name, _entries(axis_tags(dataset)))
 
 
 @dataclass(frozen=True)

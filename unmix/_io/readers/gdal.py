@@ -24,6 +24,7 @@ from unmix._io.envi_files import (
 )
 from unmix._io.envi_header import Header
 from unmix._io.map_info import describe_grid, header_dataset, header_grid
+from unmix._io.named_axes import check_axes
 from unmix._io.paths import is_virtual, redact, split_suffix
 from unmix._io.raster import Raster
 from unmix._io.tiff_layout import inspect_tiff, is_tiff
@@ -90,6 +91,7 @@ def read_annotated(path: str, header_path: str | None) -> Raster:
 def _describe(dataset: Any, path: str, header_path: str | None, direct: Uncompressed | None) -> Raster:
     name = redact(path)
     _check_bands(dataset, name)
+    check_axes(dataset, name)
     if dataset.driver == "VRT":
         _check_sources(dataset.files[1:])
     alpha = _alpha(dataset)
