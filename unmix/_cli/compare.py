@@ -37,7 +37,9 @@ def compare(scene: str, n: int, reference: str | None, methods: tuple[str, ...],
       unmix compare scene.hdr -n 5
       unmix compare scene.hdr -n 5 --method spa,vca --reduce --refine --reference truth.csv
     """
-    import unmix
+    from unmix._api.compare import compare as compare_methods
+    from unmix._errors import UnmixError
+    from unmix._io.library import read_library
     from unmix._pipeline.reading import Reading
     from unmix._pipeline.resources import Resources
 
@@ -45,15 +47,15 @@ def compare(scene: str, n: int, reference: str | None, methods: tuple[str, ...],
     request = {key: keywords.pop(key) for key in ("reduce", "refine", "seed")}
     names = [name.strip() for text in methods for name in text.split(",")] or None
     reading = Reading(**keywords).checked()
-    library = None if reference is None else unmix.read_library(reference)
+    library = None if reference is None else read_library(reference)
     with resources.active():
         cube = reading.open(scene, resources.chunks())
         with resources.fitted([cube]):
-            scores = unmix.compare(cube, n, reference=library, methods=names, **request)
+            scores = compare_methods(cube, n, reference=library, methods=names, **request)
 
     errors = dict(zip(scores["extractor"].values.tolist(), scores["error"].values.tolist(), strict=True))
     if all(errors.values()):
-        raise unmix.UnmixError(next(iter(errors.values())))
+        raise UnmixError(next(iter(errors.values())))
     columns = [
         [heading, *(figure(value, layout) for value in scores[key].values.tolist())]
         for key, (heading, layout) in _COLUMNS.items()
