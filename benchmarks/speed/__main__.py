@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from benchmarks.common import table
-from benchmarks.speed import commands, functions
+from benchmarks.speed import batches, commands, functions
 
 PARTS = {
     part.__name__: part
@@ -20,6 +20,8 @@ PARTS = {
         functions.threads,
         commands.growth,
         commands.start,
+        batches.cluster,
+        batches.small,
     )
 }
 
@@ -29,7 +31,7 @@ PARTS = {
 @click.option(
     "--folder",
     type=click.Path(file_okay=False, path_type=Path),
-    help="Keep the generated scenes (23 GB) here for the next run, in place of a temporary folder.",
+    help="Keep the generated scenes (25 GB) here for the next run, in place of a temporary folder.",
 )
 def main(parts: tuple[str, ...], folder: Path | None) -> None:
     with contextlib.nullcontext(folder) if folder else tempfile.TemporaryDirectory() as place:

@@ -30,7 +30,7 @@ def reaching(scores: np.ndarray, floor: np.ndarray) -> tuple[np.ndarray, int]:
 
 @kernel
 def leaders(scores: np.ndarray, index: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Mark the `counts` best rows of each column, and the row of lowest `index` that nearly ties with the best.
+    """Mark the `counts` best rows of each column, and the lowest `index` that nearly ties with the best.
 
     Also returns, for each column, a score that no unmarked row exceeds. NaN and -inf never lead.
     """

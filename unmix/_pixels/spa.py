@@ -48,8 +48,8 @@ def streamed_spa(store: Store, view: View, n: int) -> np.ndarray:
 def _depths(chain: Chain, n: int, shallow: int, deep: int) -> np.ndarray:
     """Return how many pixels to nominate for each step, once the guess is good.
 
-    Among steps that score nearly as low as the last, noise decides and the guess is often wrong. A deep search
-    there lowers the bound enough to spare a pass.
+    Among steps that score nearly as low as the last, noise decides and the guess is often wrong. A deep
+    search there lowers the bound enough to spare a pass.
     """
     scores = np.append(chain.scores, 0.0)[:n]
     return np.where(scores < 2 * scores[-1], 4 * deep, shallow)
