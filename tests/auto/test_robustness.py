@@ -3,6 +3,7 @@
 import dask.array as da
 import numpy as np
 import pytest
+import xarray as xr
 from scenes import mean_angle, mixtures, real
 
 import unmix
@@ -110,3 +111,31 @@ def test_without_refinement_the_endmembers_are_pixels(data):
 def test_what_auto_cannot_do_is_refused(shape, n, cause):
     with pytest.raises(unmix.UnmixError, match=cause):
         unmix.extract(np.random.default_rng(0).random(shape), n)
+
+
+@pytest.mark.parametrize("n", [4, None])
+def test_noisy_bands_of_an_array_do_not_steer_the_search(data, n):
+    cube = real(data, "jasper")[0].copy()
+    sound = np.delete(np.arange(198), np.s_[100:106])
+    cube[..., 100:106] = np.random.default_rng(0).normal(0, 0.6, (100, 100, 6))
+    found = unmix.extract(cube, n).values
+    assert np.isfinite(found).all()
+    np.testing.assert_allclose(found[:, sound], unmix.extract(cube[..., sound], n), rtol=1e-9)
+
+
+def test_unflagged_water_bands_of_a_file_are_left_out(data):
+    cube = unmix.open_cube(data / "neon/ex.h5")
+    flagged, found = unmix.extract(cube, 3), unmix.extract(cube.drop_vars("good_band"), 3)
+    noisy = found.left_out.values == "noisy"
+    assert noisy.sum() > 10 and np.isnan(found.values[:, noisy]).all()
+    assert unmix.spectral_angles(found, flagged).max() < 3
+    assert np.isfinite(unmix.compare(cube.drop_vars("good_band"), 3, methods=["auto"]).rmse).all()
+
+
+def test_a_narrow_feature_is_not_taken_for_noise():
+    rng = np.random.default_rng(0)
+    spectra = np.linspace(*rng.random((2, 3)), 60).T + np.sin(np.outer([1, 2, 3], np.linspace(0, 3, 60))) / 9
+    spectra[0, 30] += 5
+    pixels = mixtures(spectra, 2000, 0.3, 60, rng)
+    cube = xr.DataArray(pixels, dims=("pixel", "band"), attrs={"source": "a file"})
+    assert (unmix.extract(cube, 3).left_out == "").all()

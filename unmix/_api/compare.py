@@ -73,8 +73,9 @@ def compare(
 
 
 def _scores(scene: Scene, endmembers: xr.DataArray, reference: Any) -> dict[str, Any]:
-    spectra = endmembers.values[:, scene.used]
-    errors = fcls(spectra).fit(scene.pixels.sample(sample_size(len(scene.used)))[1])[1]
+    kept = endmembers["left_out"].values == ""
+    spectra, sample = endmembers.values[:, kept], scene.pixels.sample(sample_size(len(kept)))[1]
+    errors = fcls(spectra).fit(sample[:, kept[scene.used]])[1]
     scores = {
         "found": len(spectra),
         "rmse": np.sqrt(errors.mean() / spectra.shape[1]),

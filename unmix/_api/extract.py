@@ -1,17 +1,19 @@
 """Finding the endmembers of a scene."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from unmix._api import contract
 from unmix._api.scene import Scene, surveyed
 from unmix._compute import one_blas_thread
 from unmix._errors import UnmixError, UsageError, warn
-from unmix._extractors import auto
+from unmix._extractors import auto, junk
+from unmix._extractors.found import Found
 from unmix._extractors.refine import refined
 from unmix._extractors.subspace import REDUCTIONS
 from unmix._registry import BUILT_IN, Entry, find_extractor
@@ -44,7 +46,7 @@ def extract(
     """Find the spectra of the materials in a scene.
 
     Bands that are flagged bad, missing in most pixels or, in a file, constant are left out first. Then every
-    pixel is left out that is not finite in a band that remains.
+    pixel is left out that is not finite in a band that remains. `auto` also leaves out a file's noisy bands.
 
     Args:
         data: A `DataArray` with a `band` dim, in any order; a NumPy or dask array `(rows, cols, bands)` or
@@ -111,10 +113,10 @@ def extract_from(scene: Scene, request: Request) -> xr.DataArray:
     notes: dict[str, Any] = {"count": "given" if n else "estimated"}
     with one_blas_thread:
         if entry.function is auto.auto:
-            found = auto.search(pixels, n, refine=request.refine in (None, True))
+            scene, found = _by_auto(scene, n, refine=request.refine in (None, True))
         else:
             if n is None:
-                estimate = auto.search(pixels, None)
+                estimate = _by_auto(scene, None, refine=True)[1]
                 n = len(estimate.spectra)
                 notes |= {key: estimate.notes[key] for key in ("fit_n", "fit_rmse")}
             subspace = REDUCTIONS[request.reduce](pixels, n) if request.reduce else None
@@ -129,6 +131,19 @@ def extract_from(scene: Scene, request: Request) -> xr.DataArray:
         coords["support"] = ("endmember", found.support)
     result = scene.on_all_bands(found.spectra).assign_coords(coords)
     return result.assign_attrs({"method": entry.name, **notes, **found.notes})
+
+
+def _by_auto(scene: Scene, n: int | None, *, refine: bool) -> tuple[Scene, Found]:
+    """Search without the noisy bands. A file's result leaves them out, but an array keeps all its bands."""
+    pixels = scene.pixels
+    if scene.inputs[0].is_sparse or not (noisy := junk.noisy_bands(pixels)).any():
+        return scene, auto.search(pixels, n, refine=refine)
+    sound = scene.without(noisy, "noisy")
+    found = auto.search(sound.pixels, n, refine=refine)
+    if scene.from_files:
+        return sound, found
+    support = np.ones(len(found.spectra), int) if found.support is None else found.support
+    return scene, replace(found, spectra=junk.filled_in(pixels, noisy, found.spectra, support))
 
 
 def _why_fewer(entry: Entry, count: int, bands: int) -> str:

@@ -37,6 +37,16 @@ class Scene:
     def used(self) -> np.ndarray:
         return self.left_out == ""
 
+    @property
+    def from_files(self) -> bool:
+        return all(part.from_file for part in self.inputs)
+
+    def without(self, bands: np.ndarray, reason: str) -> "Scene":
+        """Survey the scene again, less some of the bands in use."""
+        left_out = self.left_out.astype(object)
+        left_out[np.flatnonzero(self.used)[bands]] = reason
+        return _surveyed(self.inputs, left_out, self.is_list)
+
     def counts(self) -> dict[str, int]:
         left_out = {f"pixels_{why}": int(count) for why, count in zip(REASONS, self.reasons, strict=True)}
         return {"pixels_used": self.store.count, **left_out}
@@ -87,6 +97,10 @@ def surveyed(data: Any, unwanted: np.ndarray | None = None) -> Scene:
         left_out = np.where(left_out == "", unwanted, left_out)
     if (left_out != "").all():
         raise UnmixError(f"No band is left: all {len(left_out)} are {' or '.join(sorted(set(left_out)))}.")
+    return _surveyed(inputs, left_out, is_list)
+
+
+def _surveyed(inputs: list[Input], left_out: np.ndarray, is_list: bool) -> Scene:
     types = [part.values.dtype for part in inputs]
     precision = max(float(np.finfo(dtype).eps) / 2 if dtype.kind == "f" else 0.0 for dtype in types)
     if inputs[0].is_sparse:

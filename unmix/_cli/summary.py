@@ -148,7 +148,7 @@ def _estimate(count: Count) -> Iterator[tuple[str, str]]:
         if abs(n - count["n"]) <= 1
     ]
     if near:
-        yield "Count", f"estimated; a sample's error is {', '.join(near)}"
+        yield "Count", f"estimated; allowing for shading, a sample's error is {', '.join(near)}"
 
 
 def _bands(record: Record) -> Iterator[str]:

@@ -14,7 +14,7 @@ from unmix._pixels import Pixels
 
 _LEAST_COMPONENTS = 12
 # The method takes several eigendecompositions of bands x bands, on a sample that shrinks as the bands grow.
-_MOST_BANDS = 4096
+MOST_BANDS = 4096
 
 
 def auto(pixels: Pixels, n: int) -> np.ndarray:
@@ -24,9 +24,9 @@ def auto(pixels: Pixels, n: int) -> np.ndarray:
 
 def search(pixels: Pixels, n: int | None, *, refine: bool = True) -> Found:
     """Find n endmembers, or as many as the scene seems to have. At most one pass."""
-    if pixels.bands > _MOST_BANDS:
+    if pixels.bands > MOST_BANDS:
         raise UnmixError(
-            f"auto, which also estimates n, takes up to {_MOST_BANDS} bands, not {pixels.bands}. "
+            f"auto, which also estimates n, takes up to {MOST_BANDS} bands, not {pixels.bands}. "
             "Give n and use the method tl-spa2."
         )
     if n is not None and n > pixels.bands + 1:
