@@ -88,7 +88,7 @@ def test_arrays(cube, kind, how):
         assert_unmixes_like(KINDS[kind](cube), cube)
 
 
-@pytest.mark.parametrize("dims", itertools.permutations(["band", "y", "x"]))
+@pytest.mark.parametrize("dims", list(itertools.permutations(["band", "y", "x"])))
 def test_any_order_of_dims(cube, dims):
     assert assert_unmixes_like(labelled(cube).transpose(*dims), cube).rmse.dims == ("y", "x")
 

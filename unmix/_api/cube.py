@@ -143,7 +143,7 @@ def _doubt_unit(nanometres: np.ndarray, name: str) -> None:
 
 
 def _band_coords(raster: Raster, ranges: np.ndarray, name: str) -> dict[str, xr.Variable]:
-    coords = {"band": xr.Variable("band", np.arange(1, raster.shape[0] + 1))}
+    coords: dict[str, xr.Variable] = {"band": xr.Variable("band", np.arange(1, raster.shape[0] + 1))}
     for field in ("wavelength", "fwhm"):
         if (values := getattr(raster, field)) is not None:
             coords[field] = xr.Variable("band", values, {"units": "nm"})

@@ -29,6 +29,7 @@ def coords_of(grid: Grid) -> dict[str, xr.Variable]:
     still tells where it came from.
     """
     y, x = (np.arange(size) + 0.5 for size in grid.shape)
+    coords: dict[str, xr.Variable]
     if grid.axis_aligned and (t := grid.affine) is not None:
         coords = {
             "y": xr.Variable("y", t.f + t.e * y, {"axis": "Y"}),
