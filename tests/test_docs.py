@@ -61,7 +61,7 @@ def test_the_examples_in_docstrings(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
     monkeypatch.chdir(tmp_path)
     runner, names = doctest.DocTestRunner(), {name: getattr(unmix, name) for name in dir(unmix)}
-    for thing in filter(callable, names.values()):
-        for test in doctest.DocTestFinder().find(thing, thing.__name__, globs={"unmix": unmix, **names}):
+    for label in [label for label in names if callable(names[label])]:
+        for test in doctest.DocTestFinder().find(names[label], label, globs={"unmix": unmix, **names}):
             runner.run(test)
     assert runner.tries and not runner.failures

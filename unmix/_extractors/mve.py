@@ -55,4 +55,4 @@ def ellipsoid(pixels: Pixels) -> np.ndarray:
         if not np.any(reaches[new] > 1 + _TIE / 100):
             return shape / reaches.max()
         indices, points = np.append(indices, farthest[new]), np.vstack([points, values[new]])
-        weights = np.pad(weights, (0, new.sum()))
+        weights = np.pad(weights, (0, int(new.sum())))

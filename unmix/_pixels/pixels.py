@@ -190,7 +190,9 @@ def scan(
     pixels: Pixels, axes: np.ndarray, score: Callable[[Tile], np.ndarray], k: int
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Like `top`, for a score of the products with `axes`. Also count the pixels whose first score is NaN."""
-    found = nominate(pixels._store, pixels._store.known(4 * FIRST_POOL), Scoring(pixels._view, score, axes), k, k)
+    found = nominate(
+        pixels._store, pixels._store.known(4 * FIRST_POOL), Scoring(pixels._view, score, axes), k, k
+    )
     return *pixels._seen(found.batch), found.passed_over
 
 
