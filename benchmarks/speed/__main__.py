@@ -18,6 +18,7 @@ PARTS = {
         functions.fcls,
         functions.spa,
         functions.threads,
+        functions.ceiling,
         commands.growth,
         commands.start,
         batches.cluster,

@@ -2,6 +2,7 @@
 
 import importlib.util
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -74,3 +75,22 @@ def threads(folder: Path) -> Iterator[Row]:
             unmix.run(path, folder / "out", n=10, overwrite=True, quiet=True)
 
     yield ratio("One thread / two, `unmix.run`", *race(partial(run, 1), partial(run, 2)), least=1.7)
+
+
+def ceiling(folder: Path) -> Iterator[Row]:
+    """Show what the machine gives two threads that share nothing but its memory."""
+    path = scene(folder)
+
+    def read(_: int) -> None:
+        buffer = bytearray(2**24)
+        with path.open("rb", buffering=0) as file:
+            while file.readinto(buffer):
+                pass
+
+    def twice(workers: int) -> None:
+        with ThreadPoolExecutor(workers) as pool:
+            list(pool.map(read, range(2)))
+
+    yield ratio(
+        "One thread / two, for two bare reads", *race(partial(twice, 1), partial(twice, 2), repeats=9)
+    )
