@@ -73,9 +73,18 @@ def victim(scenes, tmp_path_factory):
         yield run
 
 
+def result(folder):
+    """Return a scene's files byte for byte, but the figures of `run.json` to ten digits.
+
+    With numba 0.60, the process that compiles a kernel rounds otherwise than those that load it.
+    """
+    files = contents(folder)
+    return files | {"run.json": json.loads(files["run.json"], parse_float=lambda text: f"{float(text):.9e}")}
+
+
 def results(out):
     """Return the files of the scenes' folders, as a user sees them."""
-    return {name: contents(out / name) for name in "ab" if (out / name).exists()}
+    return {name: result(out / name) for name in "ab" if (out / name).exists()}
 
 
 def undisturbed(scenes, out, **options):
@@ -114,7 +123,7 @@ def test_a_kill_while_overwriting_loses_neither_result_nor_the_users_files(scene
     new = undisturbed(scenes, out)["a"] | {"notes.txt": b"mine"}
     unmix.run(scenes, out, n=2, method="spa")
     (out / "a" / "notes.txt").write_text("mine")
-    old = contents(out / "a")
+    old = result(out / "a")
     shutil.copytree(out, kept)
     for step in range(10, 1000):
         assert victim(out, "--overwrite", number=signal.SIGKILL, step=step) == -9
@@ -122,7 +131,7 @@ def test_a_kill_while_overwriting_loses_neither_result_nor_the_users_files(scene
             break
         seen.add("none" if not (out / "a").exists() else len(record_of(out / "a")["endmembers"]))
         unmix.run(scenes[1], out, n=2, method="spa")  # Any next run clears up.
-        assert contents(out / "a") in (old, new)
+        assert result(out / "a") in (old, new)
         assert not list(out.glob(".*"))
         shutil.rmtree(out)
         shutil.copytree(kept, out)
@@ -141,7 +150,7 @@ def test_two_runs_at_once_do_each_scene_once(tmp_path):
     scenes = [write_scene(tmp_path / "in" / f"{k}.tif", k) for k in range(6)]
     out = tmp_path / "out"
     unmix.run(scenes, out, **QUICK)
-    expected = {k: contents(out / f"{k}") for k in range(6)}
+    expected = {k: result(out / f"{k}") for k in range(6)}
     shutil.rmtree(out)
 
     # Holding one scene's lock keeps both runs alive until they overlap.
@@ -152,7 +161,7 @@ def test_two_runs_at_once_do_each_scene_once(tmp_path):
     said = "".join(run.communicate()[0] for run in runs)
     assert [run.returncode for run in runs] == [0, 0]
     assert said.count("3 endmembers") == said.count("already done") == 6
-    assert {k: contents(out / f"{k}") for k in range(6)} == expected
+    assert {k: result(out / f"{k}") for k in range(6)} == expected
     assert not list(out.glob(".*"))
 
 
