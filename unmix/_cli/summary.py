@@ -75,9 +75,8 @@ def _in_brief(record: Record) -> str:
         "pixel": record["pixels"]["total"] - record["pixels"]["used"],
     }
     left_out = " and ".join(counted(count, noun) for noun, count in gone.items() if count)
-    return f"{_found(record)}, RMSE {figure(record['fit']['rmse'])}." + f" Left out {left_out}." * bool(
-        left_out
-    )
+    text = f"{_found(record)}, RMSE {figure(record['fit']['rmse'])}."
+    return f"{text} Left out {left_out}." if left_out else text
 
 
 def _describe(task: Task, record: Record) -> None:

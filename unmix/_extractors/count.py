@@ -34,10 +34,11 @@ def estimate(chooser: Chooser) -> tuple[Found, list[float]]:
         if len(found.spectra) <= len(fits):
             break
         fits.append(jury.rmse(found.spectra))
-        gain = np.exp((jury.misfit(found.spectra) - misfit) / 2 / (len(fits) - len(best.spectra)))
+        trial = jury.misfit(found.spectra)
+        gain = np.exp((trial - misfit) / 2 / (len(fits) - len(best.spectra)))
         apart, distinct = least_apart(found.spectra), min(_DISTINCT, _SCATTERS * np.degrees(fits[-1] / level))
         if (gain <= _BETTER and apart >= distinct) or (gain <= _MUCH_BETTER and apart >= _BARELY_DISTINCT):
-            best, misfit = found, jury.misfit(found.spectra)
+            best, misfit = found, trial
     return best, fits
 
 

@@ -10,6 +10,7 @@ from unmix._errors import UnmixError
 from unmix._kernels.gather import count_missing
 from unmix._kernels.solvers import Solver
 from unmix._pixels.blocks import Block, Tile, in_groups, split
+from unmix._pixels.survey import NO_BAND_LEFT
 from unmix._pixels.view import View
 
 _CONSTRAINTS = {
@@ -68,7 +69,7 @@ class Fitter:
         """Leave out the bands that most pixels lack, as the survey does, given a whole scene's shortfall."""
         used = self.used & (shortfall.ravel() <= 0)
         if not used.any():
-            raise UnmixError("No valid pixels: every band is missing in most of the pixels that have data.")
+            raise UnmixError(NO_BAND_LEFT)
         return self if (used == self.used).all() else replace(self, used=used)
 
     def __call__(self, chunk: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ from unmix._pixels.source import Images
 SAMPLE_PIXELS, _SAMPLE_VALUES = 2**14, 2**23
 # The sample is full even if only this share of the pixels is valid.
 _VALID_SHARE = 0.4
+NO_BAND_LEFT = "No valid pixels: every band is missing in most of the pixels that have data."
 _MEANINGS = {
     "nodata": "are nodata or not finite",
     "fill": "hold a fill value, such as one number in every band",
@@ -68,7 +69,7 @@ def survey(source: Images, left_out: np.ndarray, *, drop_constant: bool) -> Surv
         left_out[constant] = "constant"
     used = left_out == ""
     if not used.any():
-        raise UnmixError("No valid pixels: every band is missing in most of the pixels that have data.")
+        raise UnmixError(NO_BAND_LEFT)
     if any((np.frombuffer(guess, bool) != used)[tally.gaps].any() for guess in tally.guesses):
         tally = _tally(source.using(used), guess=False)
     if not tally.count:
