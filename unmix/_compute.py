@@ -3,7 +3,8 @@
 import itertools
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+import uuid
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ContextDecorator, contextmanager
 from contextvars import ContextVar
@@ -14,6 +15,9 @@ import dask
 import dask.array as da
 import numpy as np
 from dask.callbacks import Callback
+from dask.core import flatten
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
 from dask.local import get_async
 from dask.system import CPU_COUNT
 from threadpoolctl import ThreadpoolController
@@ -97,13 +101,16 @@ def _on_threads(graph: Any, keys: Any, **options: Any) -> Any:
         return get_async(pool.submit, threads + (threads > 1), graph, keys, **options)
 
 
+def _chosen_scheduler() -> Any | None:
+    # Left to choose, dask would also import all of distributed to look for a client.
+    return active_client() or dask.config.get("scheduler", None) or dask.config.get("pool", None)
+
+
 @one_blas_thread
 def _run(tasks: Sequence[Any], bar: Any | None, share: float) -> Sequence[Any]:
     """Compute delayed tasks, and move the bar on by `share` as they finish."""
     client = active_client()
-    # Left to choose, dask would also import all of distributed to look for a client.
-    chosen = client or dask.config.get("scheduler", None) or dask.config.get("pool", None)
-    run = partial(dask.compute, *tasks, scheduler=None if chosen else _on_threads)
+    run = partial(dask.compute, *tasks, scheduler=None if _chosen_scheduler() else _on_threads)
     if bar is None:
         return run()
     if client is None:
@@ -127,10 +134,9 @@ def compute(tasks: Sequence[Any], label: str) -> Sequence[Any]:
         return _run(tasks, bar, 1.0)
 
 
-def blocks_of(array: da.Array) -> Iterator[tuple[tuple[int, ...], tuple[int, ...], Any]]:
-    """Yield the start, the shape and the delayed value of each block, in row-major order."""
-    starts = itertools.product(*(np.cumsum((0, *sizes[:-1])).tolist() for sizes in array.chunks))
-    return zip(starts, itertools.product(*array.chunks), array.to_delayed().ravel(), strict=True)
+def _starts(array: da.Array) -> Iterator[tuple[int, ...]]:
+    """Yield the index at which each block starts, in row-major order."""
+    return itertools.product(*(np.cumsum((0, *sizes[:-1])).tolist() for sizes in array.chunks))
 
 
 def stream(array: np.ndarray | da.Array, label: str) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
@@ -138,11 +144,31 @@ def stream(array: np.ndarray | da.Array, label: str) -> Iterator[tuple[tuple[int
     if not isinstance(array, da.Array):
         yield (0,) * array.ndim, array
         return
-    blocks = list(blocks_of(array))
+    blocks = list(zip(_starts(array), array.to_delayed().ravel(), strict=True))
     client = active_client()
     threads = sum(client.nthreads().values()) if client else local_threads()
     size = max(threads, _BATCH_BYTES // max(1, int(np.prod(array.chunksize)) * array.dtype.itemsize))
     with _bar(label) as bar:
         for first in range(0, len(blocks), size):
-            starts, _, tasks = zip(*blocks[first : first + size], strict=True)
+            starts, tasks = zip(*blocks[first : first + size], strict=True)
             yield from zip(starts, _run(tasks, bar, len(tasks) / len(blocks)), strict=True)
+
+
+def drain(array: da.Array, take: Callable[[tuple[int, ...], np.ndarray], None], label: str) -> None:
+    """Call `take(start, block)` in this process for every block: in any order, and from many threads.
+
+    On our own threads, the one that made a block takes it. It is for blocks that share no work: in a single
+    graph, all that waited for a shared result would be held in memory, which `stream` avoids.
+    """
+    if _chosen_scheduler():
+        for start, block in stream(array, label):
+            take(start, block)
+        return
+    name, blocks = (
+        f"take-{uuid.uuid4().hex}",
+        zip(_starts(array), flatten(array.__dask_keys__()), strict=True),
+    )
+    layer: dict[Any, Any] = {(name, i): (partial(take, start), key) for i, (start, key) in enumerate(blocks)}
+    keys = list(layer)
+    graph = da.optimize(HighLevelGraph.from_collections(name, layer, [array]), keys)
+    compute([Delayed(name, {**graph, name: (len, keys)})], label)

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from unmix._extractors.rows import by_rows
 from unmix._extractors.subspace import eigen
 from unmix._extractors.working_set import WorkingSet
 from unmix._kernels.projection import spa_rows
@@ -38,6 +39,12 @@ def _marked(values: np.ndarray, marks: np.ndarray, limits: np.ndarray) -> np.nda
     return found
 
 
+def _placed(mean: np.ndarray, axes: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return each pixel's squared distance from the mean, and then its coordinates."""
+    centred = values - mean
+    return np.column_stack([np.einsum("ij,ij->i", centred, centred), centred @ axes])
+
+
 def _outside(coordinates: np.ndarray, norms: np.ndarray) -> np.ndarray:
     return norms - np.einsum("ij,ij->i", coordinates, coordinates)
 
@@ -45,7 +52,7 @@ def _outside(coordinates: np.ndarray, norms: np.ndarray) -> np.ndarray:
 def screened(pixels: Pixels, size: int) -> tuple[WorkingSet, int]:
     """Return the sample's sound part with the extremes in `size` components, and count the faulty."""
     work = WorkingSet.sample_of(pixels)
-    marks = faults(work.values)
+    marks = by_rows(faults, work.values, axis=1)
     limits = np.quantile(marks, _ORDINARY, axis=1)
     if pixels.bands < _LEAST_BANDS or pixels.count < _LEAST_PIXELS:
         limits[:] = np.inf
@@ -53,9 +60,8 @@ def screened(pixels: Pixels, size: int) -> tuple[WorkingSet, int]:
     sound = _without(work, marked)
     mean, covariance = sound.sample_moments
     axes = np.ascontiguousarray(eigen(covariance)[1][:, : max(1, min(size, pixels.bands // 2))])
-    centred = work.values - mean
-    norms = np.einsum("ij,ij->i", centred, centred)
-    coordinates = centred @ axes
+    placed = by_rows(partial(_placed, mean, axes), work.values)
+    coordinates, norms = placed[:, 1:], placed[:, 0]
     residuals = _outside(coordinates, norms)
     ordinary = _BEYOND * np.quantile(residuals, _ORDINARY) + 1e-12 * norms.max()
     faulty = marked & (residuals > ordinary)

@@ -1,12 +1,13 @@
 """Choosing n endmembers on a working set."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from unmix._extractors import refine
 from unmix._extractors.found import Found
 from unmix._extractors.jury import Jury
+from unmix._extractors.rows import by_rows
 from unmix._extractors.spa import tl_spa2
 from unmix._extractors.subspace import leading
 from unmix._extractors.working_set import WorkingSet, moments
@@ -56,11 +57,11 @@ class Chooser:
             axes = np.hstack([axes, self.rare_axes(n - 1 - noise.rank)])
             spare = noise.axes[:, noise.rank : noise.usable][:, : n - 1 - axes.shape[1]]
             axes = np.linalg.qr(np.hstack([axes, spare]))[0]
-        return corners(noise.whitened(work.values) @ axes, n)
+        return corners(by_rows(lambda rows: noise.whitened(rows) @ axes, work.values), n)
 
     def rare_axes(self, most: int) -> np.ndarray:
         """Return the directions in which single pixels leave the signal by more than noise can."""
-        outside = refine.off_signal(self.work, self.work.values)
+        outside = by_rows(partial(refine.off_signal, self.work), self.work.values)
         return spa_rows(outside, most, floor=np.sqrt(refine.noise_limit(self.work)), rounding=1e-9).basis
 
     @cached_property

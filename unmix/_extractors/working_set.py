@@ -1,11 +1,12 @@
 """The bounded part of a scene on which endmembers are chosen and refined."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from unmix._extractors.noise import Noise, measure_noise
+from unmix._extractors.rows import by_strips
 from unmix._pixels import Pixels
 from unmix._pixels.fitting import unit
 from unmix._pixels.survey import sample_size
@@ -14,8 +15,12 @@ from unmix._pixels.survey import sample_size
 def moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean and the covariance of rows."""
     mean = values.mean(axis=0)
-    centred = values - mean
-    return mean, centred.T @ centred / len(values)
+
+    def scatter(rows: np.ndarray) -> np.ndarray:
+        centred = rows - mean
+        return centred.T @ centred
+
+    return mean, reduce(np.add, by_strips(scatter, values)) / len(values)
 
 
 @dataclass(frozen=True)

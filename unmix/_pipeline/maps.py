@@ -3,14 +3,15 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import reduce
 from operator import itemgetter
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 
-from unmix._compute import local_threads, stream
+from unmix._compute import drain, local_threads
 from unmix._io.cog import CogWriter
 from unmix._io.grid import Grid
 from unmix._pipeline.record import ABUNDANCES, BRIGHTNESS, CLASSES, RMSE
@@ -21,33 +22,44 @@ def map_files(solver: str, grouped: bool) -> list[str]:
     return [ABUNDANCES, RMSE, *[BRIGHTNESS] * (solver == "scaled"), *[CLASSES] * grouped]
 
 
-class Totals:
+class Totals(NamedTuple):
     """Sums over the pixels that were unmixed."""
 
-    def __init__(self, n: int) -> None:
-        self._pixels, self._squares, self._abundances = 0, 0.0, np.zeros(n)
-        self.max_rmse = np.nan
+    pixels: int
+    squares: float
+    abundances: np.ndarray
+    max_rmse: float
 
-    def add(self, abundances: np.ndarray, rmse: np.ndarray) -> None:
+    @staticmethod
+    def of(abundances: np.ndarray, rmse: np.ndarray) -> "Totals":
         """Count one block."""
         valid = np.isfinite(rmse)
         if not valid.all():
             abundances, rmse = abundances[:, valid], rmse[valid]
-        if rmse.size:
-            self._pixels += rmse.size
-            self._squares += float(np.square(rmse, dtype=np.float64).sum())
-            self._abundances += abundances.sum(axis=tuple(range(1, abundances.ndim)), dtype=np.float64)
-            self.max_rmse = float(np.fmax(self.max_rmse, rmse.max()))
+        return Totals(
+            rmse.size,
+            float(np.square(rmse, dtype=np.float64).sum()),
+            abundances.sum(axis=tuple(range(1, abundances.ndim)), dtype=np.float64),
+            float(rmse.max()) if rmse.size else np.nan,
+        )
+
+    def plus(self, other: "Totals") -> "Totals":
+        return Totals(
+            self.pixels + other.pixels,
+            self.squares + other.squares,
+            self.abundances + other.abundances,
+            float(np.fmax(self.max_rmse, other.max_rmse)),
+        )
 
     @property
     def rmse(self) -> float:
         """The root mean square of the pixels' errors."""
-        return (self._squares / (self._pixels or np.nan)) ** 0.5
+        return (self.squares / (self.pixels or np.nan)) ** 0.5
 
     @property
     def means(self) -> np.ndarray:
         """The mean abundance of each endmember."""
-        return self._abundances / (self._pixels or np.nan)
+        return self.abundances / (self.pixels or np.nan)
 
 
 class Maps:
@@ -63,7 +75,6 @@ class Maps:
         groups: Sequence[str] | None,
     ) -> None:
         self._n = n = len(names)
-        self.totals = Totals(n)
         classes = list(dict.fromkeys(groups or ()))
         members = [[k for k, group in enumerate(groups or ()) if group == name] for name in classes]
         contents: dict[str, tuple[Sequence[str], Callable[[np.ndarray], np.ndarray]]] = {
@@ -87,19 +98,30 @@ class Maps:
     def __exit__(self, *exception: object) -> None:
         self._open.close()
 
-    def fill(self, layers: xr.DataArray, preview: Any | None) -> None:
-        """Compute the layers once, and hand each block to the writers, the totals and the preview."""
-        data = layers.data if preview is None else preview.attach(layers)
-        for (_, row, col), block in stream(data, "Mapping abundances"):
+    def fill(self, layers: xr.DataArray, preview: Any | None) -> Totals:
+        """Compute the layers once, hand each block to the writers and the preview, and sum them."""
+        parts = {}
+
+        def take(start: tuple[int, ...], block: np.ndarray) -> None:
+            _, row, col = start
             for writer, part in self._writers.items():
                 writer.write(part(block), row, col)
-            self.totals.add(block[: self._n], block[self._n])
+            parts[start] = Totals.of(block[: self._n], block[self._n])
             if preview is not None:
                 preview.add(block, row, col)
 
+        drain(layers.data if preview is None else preview.attach(layers), take, "Mapping abundances")
+        # In a fixed order, the sums round alike in every run.
+        return reduce(Totals.plus, (parts[start] for start in sorted(parts)))
+
     @contextmanager
     def finishing(self) -> Iterator[None]:
-        """Compress the maps in other threads while this block runs."""
+        """Compress the maps: in other threads while this block runs, or after it if only one is allowed."""
+        if local_threads() == 1:
+            yield
+            for writer in self._writers:
+                writer.finish()
+            return
         with ThreadPoolExecutor(min(local_threads(), len(self._writers))) as pool:
             jobs = [pool.submit(writer.finish) for writer in self._writers]
             yield

@@ -44,8 +44,8 @@ def unmix_scene(
     preview = Preview(cube, endmembers) if job.report else None
     names, tags = [member["name"] for member in members], [describe.band_tags(member) for member in members]
     with Maps(folder, grid, names, tags, options.solver, groups) as maps:
-        maps.fill(layers(cube, endmembers, options.solver, options.normalize), preview)
-        for member, mean in zip(members, maps.totals.means, strict=True):
+        totals = maps.fill(layers(cube, endmembers, options.solver, options.normalize), preview)
+        for member, mean in zip(members, totals.means, strict=True):
             member["mean_abundance"] = mean
         with maps.finishing():
             record = plain(
@@ -64,8 +64,8 @@ def unmix_scene(
                     outliers=found.attrs.get("outliers"),
                     count=describe.describe_count(found, len(members)),
                     endmembers=members,
-                    classes=describe.describe_classes(groups or (), maps.totals.means),
-                    fit=Fit(rmse=maps.totals.rmse, max_rmse=maps.totals.max_rmse),
+                    classes=describe.describe_classes(groups or (), totals.means),
+                    fit=Fit(rmse=totals.rmse, max_rmse=totals.max_rmse),
                     library_scale=endmembers.attrs.get("library_scale"),
                     warnings=list(dict.fromkeys(job.notes + notes)),
                     files=job.files,

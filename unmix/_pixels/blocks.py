@@ -27,11 +27,13 @@ class Batch(NamedTuple):
 
     @staticmethod
     def union(batches: Sequence["Batch"]) -> "Batch":
-        indices, first = np.unique(np.concatenate([batch.indices for batch in batches]), return_index=True)
-        return Batch(indices, np.concatenate([batch.spectra for batch in batches])[first])
+        joined = Batch(*map(np.concatenate, zip(*batches, strict=True)))
+        return joined.where(np.unique(joined.indices, return_index=True)[1])
 
     def where(self, rows: np.ndarray) -> "Batch":
-        return Batch(self.indices[rows], self.spectra[rows])
+        """Return some rows. All of them, in their order, are not copied."""
+        indices = self.indices[rows]
+        return self if np.array_equal(indices, self.indices) else Batch(indices, self.spectra[rows])
 
 
 class Tile(NamedTuple):
