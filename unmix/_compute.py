@@ -134,6 +134,14 @@ def compute(tasks: Sequence[Any], label: str) -> Sequence[Any]:
         return _run(tasks, bar, 1.0)
 
 
+def fused(layer: dict[Any, Any], arrays: Sequence[Any], keys: list[Any]) -> dict[Any, Any]:
+    """Return the graph for `keys` of tasks on the blocks of `arrays`.
+
+    Fused with its read, a task finds its block in the cache and waits for no scheduler.
+    """
+    return dict(da.optimize(HighLevelGraph.from_collections(uuid.uuid4().hex, layer, arrays), keys))
+
+
 def _starts(array: da.Array) -> Iterator[tuple[int, ...]]:
     """Yield the index at which each block starts, in row-major order."""
     return itertools.product(*(np.cumsum((0, *sizes[:-1])).tolist() for sizes in array.chunks))
@@ -164,11 +172,8 @@ def drain(array: da.Array, take: Callable[[tuple[int, ...], np.ndarray], None], 
         for start, block in stream(array, label):
             take(start, block)
         return
-    name, blocks = (
-        f"take-{uuid.uuid4().hex}",
-        zip(_starts(array), flatten(array.__dask_keys__()), strict=True),
-    )
+    name = f"take-{uuid.uuid4().hex}"
+    blocks = zip(_starts(array), flatten(array.__dask_keys__()), strict=True)
     layer: dict[Any, Any] = {(name, i): (partial(take, start), key) for i, (start, key) in enumerate(blocks)}
     keys = list(layer)
-    graph = da.optimize(HighLevelGraph.from_collections(name, layer, [array]), keys)
-    compute([Delayed(name, {**graph, name: (len, keys)})], label)
+    compute([Delayed(name, {**fused(layer, [array], keys), name: (len, keys)})], label)

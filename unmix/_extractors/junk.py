@@ -3,6 +3,7 @@
 import numpy as np
 
 from unmix._extractors.auto import MOST_BANDS
+from unmix._extractors.rows import medians
 from unmix._extractors.subspace import eigen
 from unmix._extractors.working_set import moments
 from unmix._pixels import Pixels
@@ -20,7 +21,7 @@ def noisy_bands(pixels: Pixels) -> np.ndarray:
     if pixels.count < _LEAST_PIXELS or not _LEAST_BANDS <= pixels.bands <= MOST_BANDS:
         return none
     values = pixels.sample(_SAMPLE)[1]
-    centred = values - np.median(values, axis=0)
+    centred = values - medians(values, [np.arange(len(values))])
     jumps = _spread(np.diff(centred)) / np.sqrt(2)
     roughness = np.minimum(np.append(np.inf, jumps), np.append(jumps, np.inf))
     typical = np.median(_spread(centred))
@@ -47,4 +48,5 @@ def filled_in(pixels: Pixels, noisy: np.ndarray, spectra: np.ndarray, support: n
 
 def _spread(values: np.ndarray) -> np.ndarray:
     """A measure of each column's size that a few faulty pixels do not move."""
-    return np.sort(np.abs(np.ascontiguousarray(values.T)))[:, int(0.95 * len(values))]
+    place = int(0.95 * len(values))
+    return np.partition(np.abs(values.T, order="C"), place)[:, place]

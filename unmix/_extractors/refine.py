@@ -1,10 +1,13 @@
 """Forming each endmember from the many pixels near its vertex, in place of the one most extreme."""
 
+from functools import partial
+
 import numpy as np
 
 from unmix._extractors.found import Found
+from unmix._extractors.rows import by_rows, medians
 from unmix._extractors.working_set import WorkingSet
-from unmix._kernels.solvers import fcls
+from unmix._kernels.solvers import Solver, fcls
 from unmix._pixels import Pixels
 from unmix._pixels.fitting import unit
 
@@ -49,9 +52,8 @@ def by_abundance(work: WorkingSet, spectra: np.ndarray, rounds: int) -> tuple[np
     scatter = np.sqrt(work.unit_powers[min(len(spectra), len(work.unit_powers) - 1)])
     for _ in range(rounds):
         corners = unit(spectra)
-        solver = fcls(corners)
-        fractions = solver.solve(work.units @ solver.basis - solver.origin @ solver.basis)
-        fractions[~work.values.any(axis=1)] = ~spectra.any(axis=1)
+        fractions = by_rows(partial(_fractions, fcls(corners)), work.units)
+        fractions[work.blank] = ~spectra.any(axis=1)
         noise = scatter * np.linalg.norm(np.linalg.pinv(corners), axis=0)
         least = (1 - np.clip(_DEVIATIONS * noise, 1e-9, _MOST_MIXED)) * fractions.max(axis=0)
         pools = [_pool(work, near) for near in (fractions >= least).T]
@@ -59,14 +61,12 @@ def by_abundance(work: WorkingSet, spectra: np.ndarray, rounds: int) -> tuple[np
         pools = [
             pool if bar > 0 else _nearest(work, c) for pool, bar, c in zip(pools, least, corners, strict=True)
         ]
-        spectra = np.array([_median(work.values[pool]) for pool in pools])
+        spectra = medians(work.values, pools)
     return spectra, pools
 
 
-def _median(rows: np.ndarray) -> np.ndarray:
-    """`np.median` of each column, in a third of its time, since NumPy's sort is vectorised."""
-    ordered = np.sort(np.ascontiguousarray(rows.T))
-    return (ordered[:, (len(rows) - 1) // 2] + ordered[:, len(rows) // 2]) / 2
+def _fractions(solver: Solver, values: np.ndarray) -> np.ndarray:
+    return solver.solve(values @ solver.basis - solver.origin @ solver.basis)
 
 
 def _nearest(work: WorkingSet, corner: np.ndarray) -> np.ndarray:
@@ -82,9 +82,11 @@ def by_distance(work: WorkingSet, spectra: np.ndarray) -> Found:
     axes = np.linalg.qr(np.hstack([signal, noise.whitened(spectra[rare]).T]))[0]
     ruler = axes / noise.level[:, None]
     # The squared distance between two noisy copies of one spectrum: its mean, and two deviations.
-    points, radius = work.values @ ruler, 2 * (axes.shape[1] + 2 * np.sqrt(2 * axes.shape[1]))
+    radius = 2 * (axes.shape[1] + 2 * np.sqrt(2 * axes.shape[1]))
+    # With the pixels along the rows, a distance is a sum of a few long vectors.
+    points = by_rows(lambda rows: ruler.T @ rows.T, work.values, axis=1)
     for _ in range(2):
-        distances = [np.square(points - centre).sum(axis=1) for centre in spectra @ ruler]
+        distances = [np.square(points - centre[:, None]).sum(axis=0) for centre in spectra @ ruler]
         owner = np.argmin(distances, axis=0)
         pools = [
             _pool(work, ((d <= radius) & (owner == k)) | (d == d.min())) for k, d in enumerate(distances)

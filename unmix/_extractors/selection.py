@@ -76,8 +76,9 @@ class Chooser:
         """Return refined picks, with their support, among the pixels or those `scaled` to unit length."""
         if (n, scaled) not in self._proposed:
             work = self.work
-            rows = np.flatnonzero(work.values.any(axis=1)) if scaled else np.arange(len(work.values))
-            coordinates = (work.units if scaled else work.values) @ self._axes[scaled][:, : n - 1]
+            rows = np.flatnonzero(~work.blank) if scaled else np.arange(len(work.values))
+            axes = self._axes[scaled][:, : n - 1]
+            coordinates = by_rows(lambda part: part @ axes, work.units if scaled else work.values)
             picks = rows[corners(coordinates[rows], n)]
             spectra, pools = refine.by_abundance(work, work.values[picks], refine.ROUNDS)
             self._proposed[n, scaled] = spectra, np.array([len(pool) for pool in pools])

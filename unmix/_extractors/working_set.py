@@ -53,6 +53,11 @@ class WorkingSet:
         return measure_noise(*self.sample_moments, self.sampled)
 
     @cached_property
+    def blank(self) -> np.ndarray:
+        """Which pixels are zero in every band."""
+        return np.logical_not(self.values.any(axis=1))
+
+    @cached_property
     def units(self) -> np.ndarray:
         return unit(self.values)
 

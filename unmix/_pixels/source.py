@@ -11,9 +11,8 @@ from typing import Any, Protocol, TypeVar
 import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
-from dask.highlevelgraph import HighLevelGraph
 
-from unmix._compute import compute, local_threads, one_blas_thread
+from unmix._compute import compute, fused, local_threads, one_blas_thread
 from unmix._pixels.blocks import Batch, Block, block_of, split, windows
 
 T = TypeVar("T")
@@ -135,6 +134,4 @@ def _tree(tasks: list[Any], merge: Merge[Any], arrays: list[da.Array]) -> Delaye
         groups = [keys[i : i + _FAN_IN] for i in range(0, len(keys), _FAN_IN)]
         keys = [(f"merge-{token}", len(layer) + i) for i in range(len(groups))]
         layer.update({key: (partial(merged, merge), group) for key, group in zip(keys, groups, strict=True)})
-    graph = HighLevelGraph.from_collections(token, layer, arrays)  # type: ignore[arg-type]
-    # Fused with its read, a step finds its chunk in the cache and waits for no scheduler.
-    return Delayed(keys[0], dict(da.optimize(graph, keys)))
+    return Delayed(keys[0], fused(layer, arrays, keys))
