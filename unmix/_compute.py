@@ -24,6 +24,7 @@ from threadpoolctl import ThreadpoolController
 
 # How much finished output may wait for the writer.
 _BATCH_BYTES = 96 * 2**20
+_QUEUED = 3
 
 _showing: ContextVar[bool] = ContextVar("unmix_progress", default=False)
 
@@ -95,10 +96,13 @@ def _bar(label: str) -> Iterator[Any | None]:
 
 
 def _on_threads(graph: Any, keys: Any, **options: Any) -> Any:
-    """dask's threaded scheduler, with one more task queued, so that no thread waits to be handed its next."""
+    """dask's threaded scheduler, with a few tasks queued, so that no thread waits to be handed its next."""
     threads = local_threads()
-    with ThreadPoolExecutor(threads) as pool:
-        return get_async(pool.submit, threads + (threads > 1), graph, keys, **options)
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return get_async(pool.submit, threads + _QUEUED * (threads > 1), graph, keys, **options)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _chosen_scheduler() -> Any | None:

@@ -4,11 +4,13 @@ import csv
 import json
 import re
 import shlex
+import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 from click.testing import CliRunner
 from pipeline.little_scenes import (
     QUICK,
@@ -170,6 +172,39 @@ def test_a_run_reads_the_cube_no_more_than_extraction_and_one_pass(tmp_path, mon
     passes = len(reads)
     unmix.run(scene, tmp_path, solver="scaled", **QUICK)
     assert len(reads) - passes == passes + 1
+
+
+@pytest.mark.parametrize("n", [3, None])
+def test_the_number_of_threads_changes_no_result(tmp_path, monkeypatch, n):
+    monkeypatch.setattr("unmix._io.chunking.CHUNK_BYTES", 2**16)
+    cube = mixture(shape=(300, 280))[1]
+    cube[:, 100:140] = np.nan
+    scene = write_scene(tmp_path / "s.tif", cube=cube)
+    assert unmix.open_cube(scene).data.npartitions > 50
+    for workers in (1, 5):
+        unmix.run(scene, tmp_path / str(workers), n=n, workers=workers, report=False)
+    one, many = (tmp_path / workers / "s" for workers in "15")
+    for name in ("abundances.tif", "rmse.tif", "endmembers.csv"):
+        assert (one / name).read_bytes() == (many / name).read_bytes()
+    record = record_of(many)
+    assert record | {"command": ""} == record_of(one) | {"command": ""}
+    means = np.nanmean(read_map(many / "abundances.tif"), axis=(1, 2), dtype=float)
+    errors = read_map(many / "rmse.tif").astype(float)
+    np.testing.assert_allclose([member["mean_abundance"] for member in record["endmembers"]], means, 1e-6)
+    expected = {"rmse": np.sqrt(np.nanmean(errors**2)), "max_rmse": np.nanmax(errors)}
+    assert record["fit"] == pytest.approx(expected, rel=1e-6)
+
+
+def test_one_worker_compresses_the_maps_in_the_thread_that_draws_the_report(tmp_path, monkeypatch):
+    threads, copy = [], rasterio.shutil.copy
+
+    def compress(*arguments, **keywords):
+        threads.append((threading.current_thread(), keywords["num_threads"]))
+        copy(*arguments, **keywords)
+
+    monkeypatch.setattr(rasterio.shutil, "copy", compress)
+    unmix.run(write_scene(tmp_path / "s.tif"), tmp_path, workers=1, **QUICK)
+    assert threads == [(threading.current_thread(), 1)] * 2
 
 
 def test_a_memory_budget_limits_chunks_and_threads(tmp_path, monkeypatch):
