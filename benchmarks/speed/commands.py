@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.speed.scenes import LAYOUTS, PLAIN, scene
-from benchmarks.speed.timing import Row, call, peak_bytes, race, ratio
+from benchmarks.speed.timing import CLOSE_RACE, Row, call, peak_bytes, race, ratio
 
 UNMIX = Path(sys.executable).with_name("unmix")
 METHODS = ("auto", "spa", "t-spa", "tl-spa", "spa2", "tl-spa2", "faw", "mve-spa", "vca", "n-findr")
@@ -40,7 +40,8 @@ def orfeo(folder: Path) -> Iterator[Row]:
 
 def read(folder: Path) -> Iterator[Row]:
     path = scene(folder)
-    ours, plain = race(partial(call, *_run(path)), partial(call, sys.executable, "-c", _READ, path))
+    rivals = partial(call, *_run(path)), partial(call, sys.executable, "-c", _READ, path)
+    ours, plain = race(*rivals, repeats=CLOSE_RACE)
     yield ratio("`unmix run -n 10` / one read with rasterio", ours, plain, most=2.5)
 
 

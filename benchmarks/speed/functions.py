@@ -14,7 +14,7 @@ from dask.system import CPU_COUNT
 
 import unmix
 from benchmarks.speed.scenes import pixels, scene, spectra
-from benchmarks.speed.timing import Row, race, ratio
+from benchmarks.speed.timing import CLOSE_RACE, Row, race, ratio
 
 
 def fcls(folder: Path) -> Iterator[Row]:
@@ -74,7 +74,8 @@ def threads(folder: Path) -> Iterator[Row]:
         with dask.config.set(num_workers=workers):
             unmix.run(path, folder / "out", n=10, overwrite=True, quiet=True)
 
-    yield ratio("One thread / two, `unmix.run`", *race(partial(run, 1), partial(run, 2)), least=1.7)
+    one, two = race(partial(run, 1), partial(run, 2), repeats=CLOSE_RACE)
+    yield ratio("One thread / two, `unmix.run`", one, two, least=1.7)
 
 
 def ceiling(folder: Path) -> Iterator[Row]:

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import click
 
+# The repeats for a ratio that five would put on either side of its target.
+CLOSE_RACE = 25
 # A child inherits its parent's peak memory, so a small process starts it.
 _LAUNCHER = """
 import resource, subprocess, sys
