@@ -10,10 +10,11 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from filelock import FileLock
 from pipeline.little_scenes import QUICK, contents, record_of, start, write_scene
 
 import unmix
-from unmix._pipeline.folders import locked
+from unmix._pipeline.folders import Busy, locked
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
@@ -176,4 +177,18 @@ def test_a_lock_admits_one_holder_although_each_removes_its_file(tmp_path):
 
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(hold, range(200)))
+    assert not os.listdir(tmp_path)
+
+
+def test_a_lock_whose_file_vanishes_as_it_is_opened_is_taken_anew(tmp_path, monkeypatch):
+    acquire = FileLock.acquire
+
+    def too_late(lock):
+        monkeypatch.setattr(FileLock, "acquire", acquire)
+        os.remove(lock.lock_file)
+        raise FileNotFoundError(lock.lock_file)
+
+    monkeypatch.setattr(FileLock, "acquire", too_late)
+    with locked(tmp_path / "scene"), pytest.raises(Busy), locked(tmp_path / "scene", wait=False):
+        pass
     assert not os.listdir(tmp_path)

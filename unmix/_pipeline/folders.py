@@ -93,6 +93,8 @@ def _lock(path: Path, wait: bool) -> Iterator[None]:
                     lock.acquire()
                 except Timeout:
                     raise Busy from None
+                except FileNotFoundError:  # filelock 3.15 looks for the file, and only then opens it.
+                    continue
                 # Each holder removes the file, and a lock on a removed file keeps nobody out.
                 with suppress(FileNotFoundError):
                     if os.path.samestat(os.fstat(pinned.fileno()), path.stat()):
