@@ -82,4 +82,4 @@ def test_moments_are_numpys(rows):
     values = 1e4 + np.random.default_rng(0).random((rows, 5))
     mean, covariance = moments(values)
     assert_allclose(mean, values.mean(axis=0), rtol=1e-14)
-    assert_allclose(covariance, np.cov(values, rowvar=False, bias=True), atol=1e-13)
+    assert_allclose(covariance, np.cov(values.T, bias=True), atol=1e-13)
