@@ -24,5 +24,5 @@ $(VENV)/.product: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.tests: pyproject.toml $(wildcard plugins/*/pyproject.toml) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e ".[test,lint]" -e plugins/unmix-ppi -e plugins/unmix-snpa
+	$(BIN)/python -m pip install --quiet -e ".[test,lint]" $(addprefix -e ,$(wildcard plugins/unmix-*))
 	touch $@ $(VENV)/.product

@@ -13,34 +13,34 @@ if _TYPE_CHECKING:
     from unmix import plot, testing  # noqa: F401
     from unmix._api.abundances import abundances
     from unmix._api.compare import compare
-    from unmix._api.cube import open_cube
     from unmix._api.extract import extract
     from unmix._api.identify import identify
     from unmix._api.metrics import abundance_rmse, spectral_angles
+    from unmix._api.open_cube import open_cube
+    from unmix._cube.raster import Raster
     from unmix._hooks import hookimpl
-    from unmix._io.geotiff import write_geotiff
-    from unmix._io.library import read_library
-    from unmix._io.raster import Raster
-    from unmix._pipeline.batch import run
+    from unmix._libraries.read import read_library
+    from unmix._pipeline.run import run
     from unmix._pixels import Pixels
     from unmix._registry import register_extractor
+    from unmix._writers.geotiff import write_geotiff
 
 # Names load on first use, which keeps `unmix --help` clear of NumPy, xarray, dask and GDAL.
 _HOMES = {
     "Pixels": "_pixels",
-    "Raster": "_io.raster",
+    "Raster": "_cube.raster",
     "abundance_rmse": "_api.metrics",
     "abundances": "_api.abundances",
     "compare": "_api.compare",
     "extract": "_api.extract",
     "hookimpl": "_hooks",
     "identify": "_api.identify",
-    "open_cube": "_api.cube",
-    "read_library": "_io.library",
+    "open_cube": "_api.open_cube",
+    "read_library": "_libraries.read",
     "register_extractor": "_registry",
-    "run": "_pipeline.batch",
+    "run": "_pipeline.run",
     "spectral_angles": "_api.metrics",
-    "write_geotiff": "_io.geotiff",
+    "write_geotiff": "_writers.geotiff",
 }
 
 __all__ = [

@@ -14,7 +14,7 @@ from unmix._errors import UsageError, cause, warn
 
 BUILT_IN = "unmix"
 _SESSION = "register_extractor"
-_BUILT_IN_MODULES = ("unmix._io.readers", "unmix._extractors")
+_BUILT_IN_MODULES = ("unmix._readers", "unmix._extractors")
 _HOOKS = {"extractor": "unmix_extractors", "reader": "unmix_readers"}
 
 

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenes import real
 
-from unmix._api.scene import surveyed
+from unmix._api.surveyed import surveyed
 from unmix._extractors.mve import ellipsoid
 
 both = pytest.mark.parametrize("how", ["held", "streamed"])

@@ -13,7 +13,7 @@ from scipy import sparse
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from unmix import UnmixError
-from unmix._api.scene import surveyed
+from unmix._api.surveyed import surveyed
 
 ROWS = np.random.default_rng(0).standard_normal((120, 5)) + 3
 ROWS[::7] = np.nan

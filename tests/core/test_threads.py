@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from unmix._compute import drain
-from unmix._extractors.rows import by_rows, medians
-from unmix._extractors.working_set import moments
+from unmix._extractors.refinement.threaded import by_rows, medians
+from unmix._extractors.refinement.working_set import moments
 
 SCHEDULERS = [{"num_workers": 1}, {"num_workers": 4}, {"scheduler": "sync"}, {"scheduler": "threads"}]
 

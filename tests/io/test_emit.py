@@ -10,7 +10,7 @@ from affine import Affine
 from numpy.testing import assert_allclose, assert_array_equal
 
 import unmix
-from unmix._io.georef import map_positions
+from unmix._geo.georef import map_positions
 
 MASK = "EMIT_L2A_MASK_001_20220827T060753_9999999_999.nc"
 
@@ -55,7 +55,7 @@ def test_the_cube_is_the_swath(emit):
 
 
 def test_a_map_lands_on_the_map_grid(emit, tmp_path, monkeypatch):
-    monkeypatch.setattr("unmix._io.cog._WORKING_BYTES", 500_000)
+    monkeypatch.setattr("unmix._writers.cog._WORKING_BYTES", 500_000)
     unmix.write_geotiff(unmix.open_cube(emit.path, chunks=120), tmp_path / "map.tif")
     with rasterio.open(tmp_path / "map.tif") as written:
         assert (written.crs.to_epsg(), written.transform) == (4326, emit.transform)

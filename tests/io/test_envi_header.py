@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from spectral.io import envi
 
 from unmix import UnmixError
-from unmix._io.envi_header import find_data, find_header, read_header
+from unmix._files.envi_header import find_data, find_header, read_header
 
 CLEAN = """ENVI
 description = {Gelände, gain = 2}

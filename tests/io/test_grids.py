@@ -13,7 +13,7 @@ from rasterio.rpc import RPC
 from rasterio.transform import AffineTransformer, GCPTransformer, RPCTransformer
 
 import unmix
-from unmix._io.georef import georeference_like, map_positions
+from unmix._geo.georef import georeference_like, map_positions
 
 pytestmark = pytest.mark.filterwarnings("ignore:Use `@` matmul")
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_array_equal
 
 import unmix
 from unmix import _registry
-from unmix._io.readers import gdal
-from unmix._io.uncompressed import Uncompressed
+from unmix._files.uncompressed import Uncompressed
+from unmix._readers import gdal
 
 
 @pytest.fixture

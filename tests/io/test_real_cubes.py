@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from spectral.io import envi
 
 import unmix
-from unmix._io.georef import grid_of
+from unmix._geo.georef import grid_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:Parameters with non-lowercase names")
 

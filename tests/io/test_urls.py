@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import unmix
-from unmix._io.paths import gdal_path, locate, redact
+from unmix._files.paths import gdal_path, locate, redact
 
 TOKEN = "?sig=SECRET%2Btoken&v=1"
 FORMS = {"open": ("", ""), "signed": ("", TOKEN), "login": ("ada:SECRET%40word@", "")}

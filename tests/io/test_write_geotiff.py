@@ -12,8 +12,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import unmix
-from unmix._io.cog import CogWriter
-from unmix._io.grid import Grid
+from unmix._geo.grid import Grid
+from unmix._writers.cog import CogWriter
 
 DIMS = ("endmember", "y", "x")
 
@@ -48,7 +48,7 @@ def test_the_file_is_a_valid_cog(maps, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:Mean of empty slice")
 def test_overviews_average_the_pixels_that_have_data(maps, tmp_path, monkeypatch):
-    monkeypatch.setattr("unmix._io.cog._WORKING_BYTES", 50_000)
+    monkeypatch.setattr("unmix._writers.cog._WORKING_BYTES", 50_000)
     unmix.write_geotiff(maps, tmp_path / "map.tif")
     for level in range(2):
         maps = maps.coarsen(y=2, x=2, boundary="pad").mean()

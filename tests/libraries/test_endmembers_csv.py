@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_array_equal
 
 from unmix import UnmixError, UnmixWarning, read_library
-from unmix._io.endmembers_csv import write_endmembers
+from unmix._libraries.formats.endmembers_csv import write_endmembers
 
 AWKWARD = ["=1+1", "<script>", "+a", "-a", "@a", "\ta", "'a", '"', "a,b", "a;b", "a\nb", "a\rb", " a ", ""]
 AWKWARD += ["450", "1,234", "nan", "TRUE", "Mar 1", "band", "wavelength_nm", "fwhm", "std", "Total", "水"]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from unmix import UnmixError, open_cube, read_library
-from unmix._api.matching import resample, scale_factor
+from unmix._libraries.matching import resample, scale_factor
 
 SCENES = [
     "hysu/Large.tif",

@@ -10,7 +10,7 @@ from scipy.stats import norm
 from spectral import BandResampler
 
 from unmix import UnmixError, open_cube, read_library
-from unmix._api.matching import resample
+from unmix._libraries.matching import resample
 
 FINE, COARSE = np.arange(400.0, 1001), np.arange(450.3, 950, 9.7)
 

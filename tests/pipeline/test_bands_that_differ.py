@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from pipeline.little_scenes import QUICK, SPECTRA, WAVELENGTHS, mixture, read_map, write_scene
 
 import unmix
-from unmix._io.decoding import Decoder
+from unmix._cube.decoding import Decoder
 
 
 def never(*_, **__):

@@ -12,7 +12,7 @@ from pipeline.little_scenes import mixture, read_map, record_of, write_scene
 
 import unmix
 from unmix._cli import main
-from unmix._pipeline.resources import Resources
+from unmix._pipeline.batch.resources import Resources
 from unmix._pixels.survey import SAMPLE_PIXELS
 from unmix._registry import registry
 
@@ -97,7 +97,7 @@ def test_a_plugin_on_the_active_client_even_if_a_worker_dies(cluster, scene, plu
 
 
 def test_a_scheduler_that_is_not_there(scene, tmp_path, monkeypatch):
-    monkeypatch.setattr("unmix._pipeline.resources._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("unmix._pipeline.batch.resources._CONNECT_SECONDS", 0.2)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(unmix.UnmixError, match="Cannot reach a dask scheduler"):

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pipeline.little_scenes import write_scene
 
-from unmix._pipeline.naming import folder_names
-from unmix._pipeline.scenes import Scene, arguments, find_scenes
+from unmix._pipeline.batch.find_scenes import Scene, arguments, find_scenes
+from unmix._pipeline.batch.folder_names import folder_names
 
 
 def names(scenes, out, others=()):

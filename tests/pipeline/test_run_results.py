@@ -163,7 +163,7 @@ def test_names_stay_text_in_every_output(tmp_path, role):
 
 
 def test_a_run_reads_the_cube_no_more_than_extraction_and_one_pass(tmp_path, monkeypatch):
-    from unmix._io import lazy_cube
+    from unmix._cube import lazy_cube
 
     reads, load = [], lazy_cube._load
     monkeypatch.setattr(lazy_cube, "_load", lambda *arguments: reads.append(1) or load(*arguments))
@@ -176,7 +176,7 @@ def test_a_run_reads_the_cube_no_more_than_extraction_and_one_pass(tmp_path, mon
 
 @pytest.mark.parametrize("n", [3, None])
 def test_the_number_of_threads_changes_no_result(tmp_path, monkeypatch, n):
-    monkeypatch.setattr("unmix._io.chunking.CHUNK_BYTES", 2**16)
+    monkeypatch.setattr("unmix._cube.chunking.CHUNK_BYTES", 2**16)
     cube = mixture(shape=(300, 280))[1]
     cube[:, 100:140] = np.nan
     scene = write_scene(tmp_path / "s.tif", cube=cube)

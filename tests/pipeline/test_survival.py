@@ -14,7 +14,7 @@ from filelock import FileLock
 from pipeline.little_scenes import QUICK, contents, record_of, start, write_scene
 
 import unmix
-from unmix._pipeline.folders import Busy, locked
+from unmix._pipeline.result.folders import Busy, locked
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
@@ -24,7 +24,7 @@ FLAGS = ["-n", "3", "--method", "spa"]
 # just before its k-th change to the file system below `out`, or limits the size of its files.
 VICTIM = """
 import json, os, resource, signal, sys
-import unmix._pipeline.runner
+import unmix._pipeline.batch.runner
 from unmix._cli import main
 
 signal.signal(signal.SIGINT, signal.default_int_handler)

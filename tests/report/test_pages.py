@@ -13,7 +13,7 @@ import rasterio
 from PIL import Image
 
 import unmix
-from unmix._io.endmembers_csv import write_endmembers
+from unmix._libraries.formats.endmembers_csv import write_endmembers
 from unmix._pipeline.report import charts
 
 SAMPLE = Path(__file__).parents[2] / "sample_data"

@@ -12,12 +12,12 @@ from dask.base import tokenize
 from dask.graph_manipulation import bind
 
 from unmix._api.inputs import Input, as_input
-from unmix._api.matching import as_spectra, check_gaps, resample, scale_factor
-from unmix._api.scene import surveyed
+from unmix._api.surveyed import surveyed
+from unmix._cube.once import ONCE
 from unmix._errors import UnmixError, UsageError, warn
-from unmix._io.georef import georeference_like
-from unmix._io.libraries.spectra import numbered
-from unmix._io.once import ONCE
+from unmix._geo.georef import georeference_like
+from unmix._libraries.matching import as_spectra, check_gaps, resample, scale_factor
+from unmix._libraries.spectra import numbered
 from unmix._pixels.blocks import windows
 from unmix._pixels.fitting import Fitter
 from unmix._pixels.magnitude import check_magnitude

@@ -10,10 +10,10 @@ import xarray as xr
 
 from unmix._api.extract import check_request, extract_from
 from unmix._api.metrics import spectral_angles
-from unmix._api.scene import Scene, surveyed
+from unmix._api.surveyed import Scene, surveyed
 from unmix._errors import UnmixError, UsageError
-from unmix._io.library import read_library
 from unmix._kernels.solvers import fcls
+from unmix._libraries.read import read_library
 from unmix._pixels.survey import sample_size
 from unmix._registry import extractor_names
 

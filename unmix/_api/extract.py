@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from unmix._api import contract
-from unmix._api.scene import Scene, surveyed
+from unmix._api import extractor_contract
+from unmix._api.surveyed import Scene, surveyed
 from unmix._compute import one_blas_thread
 from unmix._errors import UnmixError, UsageError, warn
-from unmix._extractors import auto, junk
-from unmix._extractors.found import Found
-from unmix._extractors.refine import refined
+from unmix._extractors.auto import noisy_bands as junk
+from unmix._extractors.auto import search as auto
+from unmix._extractors.extraction import Found
+from unmix._extractors.refinement.refine import refined
 from unmix._extractors.subspace import REDUCTIONS
 from unmix._registry import BUILT_IN, Entry, find_extractor
 
@@ -97,7 +98,7 @@ def check_request(
         raise UsageError(f"reduce is {reduce!r}, but it must be {' or '.join(map(repr, REDUCTIONS))}.")
     if refine not in (None, True, False):
         raise UsageError(f"refine is {refine!r}, but it must be True or False.")
-    keywords = contract.keywords(entry, int(seed), options)
+    keywords = extractor_contract.keywords(entry, int(seed), options)
     return Request(entry, None if n is None else int(n), reduction, refine, keywords)
 
 
@@ -120,7 +121,7 @@ def extract_from(scene: Scene, request: Request) -> xr.DataArray:
                 n = len(estimate.spectra)
                 notes |= {key: estimate.notes[key] for key in ("fit_n", "fit_rmse")}
             subspace = REDUCTIONS[request.reduce](pixels, n) if request.reduce else None
-            found = contract.call(entry, pixels, n, request.keywords, subspace)
+            found = extractor_contract.call(entry, pixels, n, request.keywords, subspace)
             found = refined(pixels, found) if request.refine else found
     count = len(found.spectra)
     if n is not None and count < n:

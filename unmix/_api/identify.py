@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from unmix._api.matching import LEAST_BANDS, as_spectra, resample
 from unmix._errors import UsageError
-from unmix._io.libraries.spectra import numbered
-from unmix._io.library import read_library
 from unmix._kernels.angles import angles
+from unmix._libraries.matching import LEAST_BANDS, as_spectra, resample
+from unmix._libraries.read import read_library
+from unmix._libraries.spectra import numbered
 
 GOOD_ANGLE, FAIR_ANGLE = 5.0, 10.0
 

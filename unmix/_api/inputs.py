@@ -8,9 +8,9 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from unmix._cube.chunking import CHUNK_BYTES
 from unmix._errors import UnmixError, UsageError
-from unmix._io.chunking import CHUNK_BYTES
-from unmix._io.georef import spatial_dims
+from unmix._geo.georef import spatial_dims
 
 _BAND_DIMS = (
     "band",

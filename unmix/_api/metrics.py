@@ -7,10 +7,10 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from unmix._api.matching import as_spectra, resample
 from unmix._compute import compute
 from unmix._errors import UnmixError, UsageError
 from unmix._kernels.angles import angles
+from unmix._libraries.matching import as_spectra, resample
 
 
 def _pairs(cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -39,9 +39,9 @@ def compare(scene: str, n: int, reference: str | None, methods: tuple[str, ...],
     """
     from unmix._api.compare import compare as compare_methods
     from unmix._errors import UnmixError
-    from unmix._io.library import read_library
-    from unmix._pipeline.reading import Reading
-    from unmix._pipeline.resources import Resources
+    from unmix._libraries.read import read_library
+    from unmix._pipeline.batch.resources import Resources
+    from unmix._pipeline.reading_options import Reading
 
     resources = Resources.taken_from(keywords)
     request = {key: keywords.pop(key) for key in ("reduce", "refine", "seed")}

@@ -11,8 +11,8 @@ from unmix._cli.terminal import counted, nearby, say, spans, table
 if TYPE_CHECKING:
     import xarray as xr
 
-    from unmix._io.grid import Grid
-    from unmix._io.raster import Raster
+    from unmix._cube.raster import Raster
+    from unmix._geo.grid import Grid
 
 Facts = Iterator[tuple[str, str]]
 
@@ -28,11 +28,11 @@ def info(scene: str, **keywords: Any) -> None:
       unmix info scene.hdr
       unmix info scene.tif --exclude 1340-1460 --window 0,0,500,500
     """
-    from unmix._api.reading import read_raster
-    from unmix._io.georef import grid_of
-    from unmix._io.paths import locate
-    from unmix._pipeline.notes import collecting
-    from unmix._pipeline.reading import Reading
+    from unmix._api.find_reader import read_raster
+    from unmix._files.paths import locate
+    from unmix._geo.georef import grid_of
+    from unmix._pipeline.reading_options import Reading
+    from unmix._pipeline.warning_log import collecting
 
     reading = Reading(**keywords).checked()
     cube = reading.open(scene)
@@ -50,7 +50,7 @@ def info(scene: str, **keywords: Any) -> None:
 def _values(cube: "xr.DataArray", raster: "Raster", scale: float | None, nodata: float | None) -> Facts:
     import numpy as np
 
-    from unmix._io.limits import describe_size
+    from unmix._files.limits import describe_size
 
     def stated(given: Any, own: Any) -> str:
         values = np.unique(np.asarray(own if given is None else given, dtype=float))

@@ -62,7 +62,7 @@ def run(**keywords: Any) -> int:
     The exit status is 0 if all is done, 1 if a scene failed, and 2 for wrong usage.
     """
     from unmix._cli.summary import Summary
-    from unmix._pipeline.runner import Runner
+    from unmix._pipeline.batch.runner import Runner
 
     runner = Runner(**keywords)
     summary = Summary(runner)

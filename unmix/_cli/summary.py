@@ -6,8 +6,8 @@ from operator import itemgetter
 from typing import Any
 
 from unmix._cli.terminal import complain, counted, figure, nearby, say, spans, table
-from unmix._pipeline.record import RECORD, Count, Endmember, Group, Record
-from unmix._pipeline.runner import Runner, Task
+from unmix._pipeline.batch.runner import Runner, Task
+from unmix._pipeline.result.record import RECORD, Count, Endmember, Group, Record
 
 _MOST_ROWS = 15
 

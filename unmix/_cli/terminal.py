@@ -13,7 +13,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 def say(line: str = "", err: bool = False) -> None:
     """Write one line, without credentials, in whatever the terminal can encode."""
-    from unmix._io.paths import redact
+    from unmix._files.paths import redact
 
     encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
     text = _CONTROL.sub(" ", redact(line)).rstrip()

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from unmix._extractors import auto, mve, spa, vca, volume
+from unmix._extractors import mve, spa, vca, volume
+from unmix._extractors.auto import search as auto
 from unmix._hooks import hookimpl
 
 

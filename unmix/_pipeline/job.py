@@ -7,17 +7,17 @@ from typing import Any
 import xarray as xr
 
 from unmix._api.extract import extract
-from unmix._api.matching import resample
 from unmix._errors import UnmixError
-from unmix._io.library import read_library
-from unmix._io.text import quoted
-from unmix._pipeline import provenance
-from unmix._pipeline.maps import map_files
-from unmix._pipeline.notes import collecting
+from unmix._files.text import quoted
+from unmix._libraries.matching import resample
+from unmix._libraries.read import read_library
+from unmix._pipeline.batch.find_scenes import Scene
+from unmix._pipeline.batch.resources import Resources
 from unmix._pipeline.options import Options
-from unmix._pipeline.record import ENDMEMBERS, REPORT, File
-from unmix._pipeline.resources import Resources
-from unmix._pipeline.scenes import Scene
+from unmix._pipeline.result import provenance
+from unmix._pipeline.result.maps import map_files
+from unmix._pipeline.result.record import ENDMEMBERS, REPORT, File
+from unmix._pipeline.warning_log import collecting
 
 _NO_CLASS = "unclassified"
 

@@ -11,9 +11,9 @@ from typing import Any, Self
 from unmix._api.abundances import check_solver
 from unmix._api.extract import check_request
 from unmix._errors import UsageError
-from unmix._io.paths import locate, redact
-from unmix._pipeline.reading import Reading, by_name
-from unmix._pipeline.record import plain
+from unmix._files.paths import locate, redact
+from unmix._pipeline.reading_options import Reading, by_name
+from unmix._pipeline.result.record import plain
 
 _EXTRACTING = ("n", "method", "reduce", "refine", "option", "shared_endmembers")
 _PATHS = ("library", "identify", "mask", "cloud_mask")

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from unmix._api.matching import as_spectra
 from unmix._errors import UsageError
+from unmix._libraries.matching import as_spectra
 from unmix.plot._curves import axis_title, runs
 from unmix.plot._figure import labels, literal, new_figure
 from unmix.plot._palette import CHOSEN, NEUTRAL, colour

@@ -10,8 +10,8 @@ import xarray as xr
 from unmix._api.inputs import Input, as_input
 from unmix._compute import one_blas_thread
 from unmix._errors import UnmixError, UsageError
-from unmix._io.georef import spatial_dims
-from unmix._io.grid_coords import PIXEL_UNITS
+from unmix._geo.georef import spatial_dims
+from unmix._geo.grid_coords import PIXEL_UNITS
 from unmix.plot._view import Channels, stride
 
 

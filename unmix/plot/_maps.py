@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from unmix._api.matching import as_spectra
+from unmix._libraries.matching import as_spectra
 from unmix.plot._figure import labels, literal, new_figure
 from unmix.plot._images import as_cube, as_maps, colour_layers, decimated, positions
 from unmix.plot._palette import Scale, abundance_scale, colour, error_scale

@@ -6,7 +6,7 @@ from typing import Any
 
 import dask
 
-from unmix._api import contract
+from unmix._api import extractor_contract
 from unmix._api.extract import Request
 from unmix._errors import UnmixWarning, UsageError
 from unmix._registry import Entry, find_extractor
@@ -51,7 +51,7 @@ def check_extractor(extractor: str | Callable[..., Any], /, **options: Any) -> N
         >>> check_extractor(lambda pixels, n: pixels.spa(n))
     """
     entry = _entry(extractor)
-    keywords = contract.keywords(entry, options.pop("seed", 0), options)
+    keywords = extractor_contract.keywords(entry, options.pop("seed", 0), options)
     trial = Trial(Request(entry, len(scenes.SPECTRA), None, None, keywords))
     with dask.config.set(scheduler="synchronous"), warnings.catch_warnings():
         warnings.simplefilter("ignore", UnmixWarning)

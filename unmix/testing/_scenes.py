@@ -9,7 +9,7 @@ import dask.array as da
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from unmix._api.scene import Scene, surveyed
+from unmix._api.surveyed import Scene, surveyed
 from unmix._pixels.source import Merge, Source, Step
 from unmix._pixels.store import Store
 from unmix._pixels.survey import SAMPLE_PIXELS

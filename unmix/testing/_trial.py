@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from unmix._api.extract import Request, extract_from
-from unmix._api.scene import Scene
+from unmix._api.surveyed import Scene
 from unmix._errors import cause
 from unmix.testing._scenes import SPACING, SPECTRA
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from unmix._pipeline.record import Count, LeftOutBand, Record
 from unmix._pipeline.report import charts
 from unmix._pipeline.report.images import map_uri, picture_uri
 from unmix._pipeline.report.preview import Preview
+from unmix._pipeline.result.record import Count, LeftOutBand, Record
 from unmix.plot._curves import axis_title, runs
 from unmix.plot._palette import CHOSEN, NEUTRAL, Scale, abundance_scale, brightness_scale, colour, error_scale
 from unmix.plot._view import MOST_SHOWN, band_axis, by_importance, label_offsets, shown_ratio

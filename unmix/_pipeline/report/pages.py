@@ -11,9 +11,9 @@ import jinja2
 import numpy as np
 import xarray as xr
 
-from unmix._pipeline.record import Record, Row
 from unmix._pipeline.report.content import content
 from unmix._pipeline.report.preview import Preview
+from unmix._pipeline.result.record import Record, Row
 
 _UNKNOWN = "–"
 

@@ -1,0 +1,110 @@
+"""Where a TIFF keeps its blocks: to notice a truncated file, and to read a plain one without GDAL."""
+
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from unmix._errors import UnmixError
+from unmix._files.binary import first_bytes, open_binary
+from unmix._files.limits import describe_size
+from unmix._files.paths import is_virtual, redact
+from unmix._files.uncompressed import Uncompressed
+
+_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+
+def is_tiff(path: str) -> bool:
+    """Tell a TIFF or a BigTIFF by its first bytes."""
+    return first_bytes(path, 4) in _SIGNATURES
+
+
+@contextmanager
+def _open_tiff(path: str) -> Iterator[Any]:
+    import tifffile
+
+    def silence(record: logging.LogRecord) -> bool:
+        return False
+
+    # tifffile logs complaints about tags that only GDAL is asked to understand.
+    logging.getLogger("tifffile").addFilter(silence)
+    try:
+        with open_binary(path) as file, tifffile.TiffFile(file, name="image.tif") as tiff:  # type: ignore[arg-type]
+            yield tiff
+    finally:
+        logging.getLogger("tifffile").removeFilter(silence)
+
+
+def _blocks(page: Any) -> tuple[np.ndarray, np.ndarray]:
+    return np.array(page.dataoffsets, np.int64), np.array(page.databytecounts, np.int64)
+
+
+def is_complete(path: str, levels: int) -> bool:
+    """Tell whether a TIFF holds `levels` images and every block of each."""
+    try:
+        with _open_tiff(path) as tiff:
+            blocks = [_blocks(page) for page in tiff.pages]
+            size = tiff.filehandle.size
+        return len(blocks) == levels and all(n.min() > 0 and (at + n).max() <= size for at, n in blocks)
+    except Exception:  # A damaged file can fail in any way.
+        return False
+
+
+def inspect_tiff(path: str) -> Uncompressed | None:
+    """Refuse a TIFF that holds less than it promises. Return a direct reader of a local, plain one."""
+    try:
+        with _open_tiff(path) as tiff:
+            page, size = tiff.pages.first, tiff.filehandle.size
+            offsets, counts = _blocks(page)
+            needed = int((offsets + counts).max())
+            blocks, (height, width) = _layout(page)
+    except Exception:  # GDAL then judges the file, and may know a variant that tifffile does not.
+        return None
+    name, shape = redact(path), f"{page.imagelength} x {page.imagewidth} x {page.samplesperpixel}"
+    if needed > size:
+        found, promised = describe_size(size), describe_size(needed)
+        if found == promised:
+            found, promised = f"{size:,} bytes", f"{needed:,} bytes"
+        raise UnmixError(
+            f"{name} holds {found}, but its header describes {promised} ({shape}, {page.dtype}). "
+            "The copy is probably incomplete."
+        )
+    samples = page.samplesperpixel // blocks[0]
+    # GDAL reads the blocks that the header does not list as zeros.
+    short = offsets.size < math.prod(blocks)
+    if plain := offsets.size == math.prod(blocks) and _is_plain(page):
+        offsets, counts = offsets.reshape(blocks), counts.reshape(blocks)
+        row_bytes = width * samples * page.dtype.itemsize
+        heights = np.minimum(height, page.imagelength - height * np.arange(blocks[1]))
+        # A sparse file leaves out a block on purpose, and gives it no bytes.
+        short = bool(((counts > 0) & (counts // row_bytes < heights[:, None])).any())
+    if short:
+        raise UnmixError(
+            f"{name} has too few values for the {shape} that its header describes. It is damaged; "
+            "copy or export it again."
+        )
+    if not plain or is_virtual(path) or not (offsets.all() and counts.all()):
+        return None
+    by_line = blocks[0] > 1 and height == 1 and offsets[1, 0, 0] - offsets[0, 0, 0] == row_bytes
+    dtype = page.dtype.newbyteorder(page.parent.byteorder)
+    return Uncompressed(path, dtype, offsets, (height, width), samples, row_bytes, bool(by_line))
+
+
+def _layout(page: Any) -> tuple[tuple[int, int, int], tuple[int, int]]:
+    """Return the number of planes, of blocks down and of blocks across; and the shape of a block."""
+    rows, cols = page.imagelength, page.imagewidth
+    height, width = (
+        (page.tilelength, page.tilewidth) if page.is_tiled else (min(page.rowsperstrip, rows), cols)
+    )
+    planes = page.samplesperpixel if page.planarconfig == 2 else 1
+    return (planes, -(-rows // height), -(-cols // width)), (height, width)
+
+
+def _is_plain(page: Any) -> bool:
+    usual = (page.compression, page.predictor, page.fillorder, page.imagedepth) == (1, 1, 1, 1)
+    whole = page.dtype is not None and page.bitspersample == 8 * page.dtype.itemsize
+    # GDAL converts the colour models after the first four (white, black, RGB, palette) as it reads.
+    return usual and whole and page.photometric <= 3

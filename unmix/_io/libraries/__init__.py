@@ -1,1 +1,0 @@
-"""The formats of spectral libraries. `unmix._io.library` chooses among them."""

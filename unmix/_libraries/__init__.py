@@ -1,0 +1,1 @@
+"""Spectral libraries: reading them, and matching them to a scene's bands and scale."""

@@ -1,0 +1,1 @@
+"""Many scenes: finding them, naming their folders, running them and listing the outcome."""

@@ -1,0 +1,162 @@
+"""The output folder: locks, and results that appear whole or not at all.
+
+A result is built in a hidden folder beside its place and then renamed. Only the holder of a name's lock
+touches that name, so whatever is found beside a free lock was left by a run that died.
+"""
+
+import json
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from unmix._errors import UnmixError
+from unmix._pipeline.result import record
+from unmix._pipeline.result.record import RECORD, read_record
+
+_LEFT_OVER = re.compile(r"\.(.+)\.unmix-(lock|new|old)", re.S)
+_ALWAYS = {record.ABUNDANCES, record.RMSE, record.ENDMEMBERS}
+_SOMETIMES = {record.BRIGHTNESS, record.CLASSES, record.REPORT}
+
+
+class Busy(Exception):
+    """Another run holds the lock."""
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure of the file system into one line."""
+    try:
+        yield
+    except OSError as error:
+        raise UnmixError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+@contextmanager
+def output_folder(out: Path) -> Iterator[None]:
+    """Make the folder, prove that it can be written, and clear up after dead runs. If left empty, it goes."""
+    made = [folder for folder in (out, *out.parents) if not os.path.lexists(folder)]
+    try:
+        if not made and not out.is_dir():
+            raise UnmixError(f"Cannot write into {out}: it is a file. Name a folder.")
+        with writing(out):
+            out.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryFile(dir=out) as probe:
+                probe.write(b"unmix")
+            names = {match[1] for name in os.listdir(out) if (match := _LEFT_OVER.fullmatch(name))}
+        for name in names:
+            with suppress(Busy, UnmixError), locked(out / name, wait=False):
+                pass
+        yield
+    finally:
+        with suppress(OSError):
+            for folder in made:
+                folder.rmdir()
+
+
+def _hidden(place: Path, role: str) -> Path:
+    return place.with_name(f".{place.name}.unmix-{role}")
+
+
+def workshop(place: Path) -> Path:
+    """Return the folder in which a result is built."""
+    return _hidden(place, "new")
+
+
+@contextmanager
+def locked(place: Path, wait: bool = True) -> Iterator[Path]:
+    """Hold the lock of a name, and yield an empty folder in which to build what goes there."""
+    with _lock(_hidden(place, "lock"), wait):
+        try:
+            with writing(place):
+                _tidy(place)
+                workshop(place).mkdir()
+            yield workshop(place)
+        finally:
+            with suppress(OSError):  # The next run tries again.
+                _tidy(place)
+
+
+@contextmanager
+def _lock(path: Path, wait: bool) -> Iterator[None]:
+    lock = FileLock(path, timeout=-1 if wait else 0)
+    with writing(path.parent):
+        while True:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with open(path, "ab") as pinned:
+                try:
+                    lock.acquire()
+                except Timeout:
+                    raise Busy from None
+                except FileNotFoundError:  # filelock 3.15 looks for the file, and only then opens it.
+                    continue
+                # Each holder removes the file, and a lock on a removed file keeps nobody out.
+                with suppress(FileNotFoundError):
+                    if os.path.samestat(os.fstat(pinned.fileno()), path.stat()):
+                        break
+                lock.release()
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            path.unlink()
+        lock.release()
+
+
+def own_files(place: Path) -> set[str] | None:
+    """Return the names of our files in a folder, or None if something other than our result is there."""
+    if not os.path.lexists(place):
+        return set()
+    if place.is_symlink() or not place.is_dir():
+        return None
+    present = set(os.listdir(place))
+    if found := read_record(place):
+        return {RECORD, *_ALWAYS, *_SOMETIMES.intersection(found.get("files", ()))}
+    with suppress(OSError, ValueError):
+        json.loads((place / RECORD).read_bytes())
+        return None
+    # A result whose record was lost or cut short is still known by its other files.
+    return {RECORD, *_ALWAYS, *_SOMETIMES} if present >= _ALWAYS or not present else None
+
+
+def check_replaceable(place: Path, files: Iterable[str]) -> None:
+    """Refuse to put a result with the given files where it would replace anything of the user's."""
+    with writing(place):
+        ours = own_files(place)
+    theirs = [place] if ours is None else [place / f for f in files if f not in ours and (place / f).exists()]
+    if theirs:
+        raise UnmixError(
+            f"{theirs[0]} exists and is not a result of unmix, so it is never replaced. "
+            "Move it, or choose another output folder."
+        )
+
+
+def publish(built: Path, place: Path) -> None:
+    """Put a finished result in its place. Releasing the lock disposes of the one that it replaces."""
+    check_replaceable(place, os.listdir(built))
+    with writing(place):
+        if place.exists():
+            place.rename(_hidden(place, "old"))
+        built.rename(place)
+
+
+def _tidy(place: Path) -> None:
+    """Finish or undo a replacement, from whatever step it reached."""
+    old = _hidden(place, "old")
+    if old.exists() and not place.exists():
+        old.rename(place)
+    if old.exists():
+        ours = own_files(old) or {RECORD, *_ALWAYS, *_SOMETIMES}
+        # A GIS's statistics and overviews of the old maps would be taken for those of the new.
+        stale = {name + suffix for name in ours for suffix in ("", ".aux.xml", ".ovr")}
+        for name in set(os.listdir(old)) - stale:
+            (old / name).rename(place / name)
+    for folder in (old, workshop(place)):
+        if folder.exists():
+            (folder / RECORD).unlink(missing_ok=True)
+            shutil.rmtree(folder)

@@ -1,0 +1,194 @@
+"""GeoTIFF, and whatever else GDAL reads."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.windows import Window
+
+from unmix._cube.band_metadata import describe_bands
+from unmix._cube.chunking import CHUNK_BYTES
+from unmix._cube.named_axes import check_axes
+from unmix._cube.raster import Raster
+from unmix._errors import UnmixError, warn
+from unmix._files import limits
+from unmix._files.binary import open_binary, size_of
+from unmix._files.datasets import open_dataset
+from unmix._files.envi_files import (
+    RAW_SUFFIXES,
+    data_beside,
+    describes_raw_data,
+    header_beside,
+    load_header,
+    refuse_library,
+)
+from unmix._files.envi_header import Header
+from unmix._files.paths import is_virtual, redact, split_suffix
+from unmix._files.tiff_layout import inspect_tiff, is_tiff
+from unmix._files.uncompressed import Uncompressed
+from unmix._geo.map_info import describe_grid, header_dataset, header_grid
+
+
+@dataclass(frozen=True, repr=False)
+class _Bands:
+    path: str
+    indexes: list[int]
+    dtype: np.dtype
+
+    def __call__(self, rows: slice, cols: slice) -> np.ndarray:
+        window = Window.from_slices(rows, cols)
+        shape = (len(self.indexes), window.height, window.width)
+        # GDAL's other route through a raw file pads a short one with zeros.
+        with open_dataset(self.path, GDAL_ONE_BIG_READ="NO") as dataset:
+            if len(set(dataset.dtypes)) > 1:  # rasterio reads bands together only if they have one type.
+                return np.stack([dataset.read(i, window=window, out_dtype=self.dtype) for i in self.indexes])
+            return dataset.read(self.indexes, window=window, out=np.empty(shape, self.dtype))
+
+
+@dataclass(frozen=True, repr=False)
+class _Valid:
+    """The pixels that an alpha band, or else the dataset's mask, marks as data."""
+
+    path: str
+    alpha: int | None
+
+    def __call__(self, rows: slice, cols: slice) -> np.ndarray:
+        with open_dataset(self.path) as dataset:
+            read = dataset.read_masks if self.alpha is None else dataset.read
+            return read(self.alpha or 1, window=Window.from_slices(rows, cols)) != 0
+
+
+def read_gdal(path: str) -> Raster:
+    """Describe any raster that GDAL reads, with what an ENVI header beside it adds."""
+    return read_annotated(path, header_beside(path))
+
+
+def read_annotated(path: str, header_path: str | None) -> Raster:
+    """Describe a raster that GDAL reads, with what a given ENVI header adds."""
+    name = redact(path)
+    if is_virtual(path) or os.path.isfile(path):
+        with open_binary(path):  # Says why a file is out of reach more plainly than GDAL does.
+            if not size_of(path):
+                raise UnmixError(f"{name} is empty (0 bytes). The copy is probably incomplete.")
+    tiff = is_tiff(path)
+    direct = inspect_tiff(path) if tiff else None
+    try:
+        with open_dataset(path) as dataset:
+            return _describe(dataset, path, header_path, direct)
+    except UnmixError as error:
+        if header_path and not tiff:
+            refuse_library(load_header(header_path))
+        if tiff and str(error).startswith("Cannot read") and "TIFF" in str(error):
+            size = limits.describe_size(size_of(path))
+            raise UnmixError(
+                f"{error} It holds {size}; the copy is probably incomplete or damaged."
+            ) from None
+        raise
+
+
+def _describe(dataset: Any, path: str, header_path: str | None, direct: Uncompressed | None) -> Raster:
+    name = redact(path)
+    _check_bands(dataset, name)
+    check_axes(dataset, name)
+    if dataset.driver == "VRT":
+        _check_sources(dataset.files[1:])
+    alpha = _alpha(dataset)
+    indexes = [index for index in dataset.indexes if index != alpha]
+    dtype = np.result_type(*set(dataset.dtypes))
+    header = _matching_header(dataset, path, header_path)
+    grid = describe_grid(dataset)
+    if header and not (grid.get("transform") or grid.get("gcps") or grid["rpcs"]):
+        with header_dataset(header) as stand_in:
+            grid = header_grid(header, stand_in)
+    read: Any = _Bands(path, indexes, dtype)
+    block = dataset.block_shapes[0]
+    if direct and dataset.driver == "GTiff" and alpha is None and direct.dtype.name == dtype.name:
+        read, block = direct, _direct_block(direct, dataset)
+    masked = alpha is not None or MaskFlags.per_dataset in dataset.mask_flag_enums[0]
+    # GDAL lists a VRT's sources and any sidecars. It spells a URL its own way, so ours stands for that.
+    files = (
+        [path]
+        if is_virtual(path)
+        else [os.path.abspath(f) if os.path.exists(f) else f for f in dataset.files]
+    )
+    return Raster(
+        shape=(len(indexes), dataset.height, dataset.width),
+        dtype=dtype,
+        read=read,
+        block=block,
+        masks={"nodata": _Valid(path, alpha)} if masked else {},
+        files=(*files, *([header_path] if header and header_path else [])),
+        **describe_bands(dataset, header, name, indexes),
+        **grid,
+    )
+
+
+def _check_bands(dataset: Any, name: str) -> None:
+    if not dataset.count:
+        parts = dataset.subdatasets
+        advice = (
+            f"Name one of its {len(parts)} parts, such as {redact(parts[0])}." if parts else "Name a scene."
+        )
+        raise UnmixError(f"{name} has no bands of its own, and is not a product that unmix knows. {advice}")
+    limits.BANDS.check(dataset.count, name)
+    if dataset.driver == "GTiff" and len(dataset.subdatasets) > 1:
+        warn(
+            f"{name} has {len(dataset.subdatasets)} pages, and only the first is read. "
+            "If the pages are bands, save them as the bands of one image."
+        )
+    if any("complex" in dtype for dtype in dataset.dtypes):
+        raise UnmixError(f"{name} holds complex numbers, but spectra are real. Save their magnitude instead.")
+
+
+def _check_sources(files: list[str]) -> None:
+    """Refuse a truncated ENVI file behind a VRT, which GDAL would pad with zeros."""
+    for file in files:
+        if split_suffix(file)[1].lower() in RAW_SUFFIXES and not is_virtual(file) and not is_tiff(file):
+            header_path = header_beside(file)
+            if header_path and describes_raw_data(header := load_header(header_path)):
+                header.check_data(file)
+
+
+def _alpha(dataset: Any) -> int | None:
+    """Return the index of the alpha band, if there is one."""
+    found = [index for index, kind in enumerate(dataset.colorinterp, 1) if kind == ColorInterp.alpha]
+    if not found or dataset.count == 1:
+        return None
+    # GDAL calls the fourth of four 8-bit bands alpha unless told otherwise, even when it has a wavelength.
+    return None if any(key.lower() == "wavelength" for key in dataset.tags(found[-1])) else found[-1]
+
+
+def _matching_header(dataset: Any, path: str, header_path: str | None) -> Header | None:
+    """Load the header, unless it belongs to a raw file of the same name, whose scale may differ."""
+    if header_path is None:
+        return None
+    header = load_header(header_path)
+    if header.is_library:
+        return None
+    if describes_raw_data(header):
+        try:
+            if data_beside(header_path, header) != path:
+                return None
+        except UnmixError:
+            if not is_virtual(path):
+                return None
+    if header.shape != (dataset.count, *dataset.shape):
+        described, found = (" x ".join(map(str, s)) for s in (header.shape, (dataset.count, *dataset.shape)))
+        warn(
+            f"{header.name} describes {described} (bands, rows, columns), but {redact(path)} is {found}. "
+            "The header is ignored, with any wavelengths and scale in it."
+        )
+        return None
+    return header
+
+
+def _direct_block(direct: Uncompressed, dataset: Any) -> tuple[int, int]:
+    """Return a row of a strip, or an even share of a tile: any rows of either can be read alone."""
+    rows, cols = direct.tile
+    if cols >= dataset.width and rows * cols * dataset.count * 4 > CHUNK_BYTES:
+        return 1, cols
+    while rows % 2 == 0 and rows * cols * dataset.count * max(4, direct.dtype.itemsize) > CHUNK_BYTES:
+        rows //= 2
+    return rows, cols
