@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+import rioxarray  # noqa: F401
+from affine import Affine
 from numpy.testing import assert_array_equal
 
 import unmix
@@ -92,3 +94,27 @@ def test_opening_reads_no_pixels_and_a_slice_reads_only_its_chunks(scene, save_e
         cube[:, 12:15].compute()
         assert reads == [(10, 20)] * 2  # The scene and its mask.
         reads.clear()
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        (30, 0, 366000, 0, -30, 5806000),
+        (10, 0, 30, 0, -30, 0),
+        (26, 15, 5e5, 15, -26, 4e6, 0, 0, 1),
+        (2.6, 4.5, 5e5, 1.5, -7.8, 4e6),
+        (1e-4, 2e-5, -117, 2e-5, -1e-4, 36),
+    ],
+)
+def test_plain_numbers_are_a_transform_only_in_the_order_of_affine(install, scene, terms):
+    transforms = [terms, Affine(*terms[:6]).to_gdal()]
+    path = install(lambda path: raster_of(scene, transform=transforms.pop(0)))
+    assert unmix.open_cube(path).rio.transform().almost_equals(Affine(*terms[:6]))
+    if terms[-1]:  # With an origin at zero, the numbers can be as good in either order.
+        with pytest.raises(unmix.UnmixError, match="in GDAL's order"):
+            unmix.open_cube(path)
+
+
+def test_a_reader_names_its_bands(install, scene):
+    cube = unmix.open_cube(install(lambda path: raster_of(scene[:2], band_names=["red", "nir"])))
+    assert list(cube.band_name.values) == ["red", "nir"]

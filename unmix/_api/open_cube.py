@@ -9,6 +9,7 @@ import xarray as xr
 
 from unmix._api.find_reader import read_raster
 from unmix._cube import masks, subset
+from unmix._cube.checked_raster import checked
 from unmix._cube.chunking import parse_chunks, plan_chunks
 from unmix._cube.decoding import Decoder
 from unmix._cube.lazy_cube import Source, lazy_cube
@@ -18,6 +19,7 @@ from unmix._files.limits import Limit
 from unmix._files.paths import locate, redact
 from unmix._geo.grid import Grid
 from unmix._geo.grid_coords import GRID_MAPPING, coords_of
+from unmix._readers.band_files import stack_bands
 
 # A VRT or a sparse file can be of any size, and the coordinates and the chunks are listed on opening.
 _SIDE = Limit(10**7, "pixels along one side", "a scene", "Give a window or bounds.")
@@ -61,7 +63,8 @@ def open_cube(
     Raises:
         UnmixError: The file is missing, incomplete or not a scene, or an option does not fit it.
     """
-    path = locate(path, "The scene")
+    listed = [locate(file, "A band file") for file in path] if isinstance(path, list | tuple) else []
+    path = listed[0] if listed else locate(path, "The scene")
     mask = None if mask is None else locate(mask, "mask")
     sizes = parse_chunks(chunks)
     if window is not None and bounds is not None:
@@ -74,7 +77,10 @@ def open_cube(
         raise UsageError(f"scale is {scale:g}, but it must be a positive multiplier, such as 0.0001.")
 
     name = redact(path)
-    reader, raster, grid = read_raster(path, reader_options)
+    if len(listed) > 1:
+        reader, (raster, grid) = "band-files", checked(stack_bands(listed), name)
+    else:
+        reader, raster, grid = read_raster(path, reader_options)
     rows, cols = slice(0, grid.shape[0]), slice(0, grid.shape[1])
     if pixel_box is not None:
         rows, cols = subset.window_slices(pixel_box, grid, name)
@@ -149,6 +155,8 @@ def _band_coords(raster: Raster, ranges: np.ndarray, name: str) -> dict[str, xr.
             coords[field] = xr.Variable("band", values, {"units": "nm"})
     if "wavelength" in coords:
         _doubt_unit(coords["wavelength"].values, name)
+    if raster.band_names is not None:
+        coords["band_name"] = xr.Variable("band", np.array(raster.band_names))
     good = raster.good_band
     if ranges.size:
         wavelength = coords["wavelength"].values if "wavelength" in coords else None

@@ -1,20 +1,17 @@
 """Wavelengths, bad bands and scales, from all the places where files keep them."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from unmix._cube.band_names import real_names, wavelengths_in
 from unmix._cube.named_axes import axis_tags
 from unmix._errors import UnmixError, warn
 from unmix._files.envi_header import Header
-from unmix._files.wavelengths import is_unit, to_nanometres, widths_to_nanometres
+from unmix._files.wavelengths import to_nanometres, widths_to_nanometres
 
-_NUMBER = r"(\d+\.?\d*(?:[eE][-+]?\d+)?)"
-_WITH_UNIT = re.compile(rf"(?<![^\W_])(?<!\.){_NUMBER}\s*([^\W\d_]+)")
-_BARE = (re.compile(rf"^\s*{_NUMBER}\s*(?:\(.*\))?\s*$"), re.compile(rf"\(\s*{_NUMBER}\s*\)\s*$"))
 # The lists that band tags can hold, and the entry of a band that has no such tag.
 _LISTS = {"wavelength": "", "fwhm": "", "bbl": "1"}
 _SYNONYMS = {"wavelengths": "wavelength", "wavelength unit": "wavelength units"}
@@ -33,15 +30,15 @@ def describe_bands(dataset: Any, header: Header | None, name: str, indexes: list
     # A header and the tags may use different units, so neither lends its own to the other's list.
     kin = [s for s in (source, *sources) if s and (source is None or (s is header) == (source is header))]
     unit = next((s.text("wavelength units") for s in kin if "wavelength units" in s), None)
+    names = (header.names("band names") if header else None) or dataset.descriptions
+    if len(names) != dataset.count:
+        names = dataset.descriptions
     if centres is not None:
         wavelength = to_nanometres(centres, unit)
     else:
-        names = (header.names("band names") if header else None) or dataset.descriptions
-        if len(names) != dataset.count:
-            names = dataset.descriptions
         tagged = [_entries(dataset.tags(i)).get("wavelength") for i in indexes]  # Such as "418.2 nm".
         labels = [tag or names[i - 1] or "" for i, tag in zip(indexes, tagged, strict=True)]
-        centres = wavelength = _from_names(labels, unit)
+        centres = wavelength = wavelengths_in(labels, unit)
     fwhm = None if centres is None or widths is None else widths_to_nanometres(widths, centres, unit)
     # GDAL rounds these to whole nanometres when it derives them, so they come last.
     if wavelength is None:
@@ -54,6 +51,7 @@ def describe_bands(dataset: Any, header: Header | None, name: str, indexes: list
         "wavelength": wavelength,
         "fwhm": fwhm,
         "good_band": None if flags is None else flags != 0,
+        "band_names": real_names([names[i - 1] or "" for i in indexes]),
         "scale": scale,
         "offset": offset,
         "nodata": np.array([np.nan if value is None else value for value in nodata], dtype=np.float64),
@@ -116,24 +114,6 @@ def _tag_numbers(text: str, *counts: int) -> np.ndarray | None:
     except ValueError:
         return None
     return values if len(values) in counts else None
-
-
-def _from_names(names: list[str], unit: str | None) -> np.ndarray | None:
-    """Read names such as `band 1 (418.24 Nanometers)`, `Band 1 (0.4)` or `422.16 (423.84)`."""
-    stated = [[m for m in _WITH_UNIT.finditer(name) if len(m[2]) > 1 and is_unit(m[2])] for name in names]
-    if all(stated) and len({found[-1][2] for found in stated}) == 1:
-        return to_nanometres([float(found[-1][1]) for found in stated], stated[0][-1][2])
-    for pattern in _BARE:
-        values = np.array([float(match[1]) for name in names if (match := pattern.search(name))])
-        if len(values) < len(names) or len(set(values)) < max(2, len(values) // 2):
-            continue
-        # Bare whole numbers are as likely to be channel numbers or years, unless they look like a spectrum.
-        if (values % 1 == 0).all() and (values.min() < 300 or np.median(np.abs(np.diff(values))) <= 1):
-            continue
-        wavelength = to_nanometres(values, unit)
-        if wavelength is not None and wavelength.min() >= 150 and wavelength.max() <= 20_000:
-            return wavelength
-    return None
 
 
 def _imagery(dataset: Any, key: str, indexes: list[int]) -> np.ndarray | None:

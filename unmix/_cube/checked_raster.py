@@ -1,6 +1,7 @@
 """Holding a reader to its contract, and making its loose answer strict."""
 
 import operator
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,8 @@ from unmix._cube.raster import Raster
 from unmix._errors import UnmixError
 from unmix._files import limits
 from unmix._geo.grid import Grid
+
+ORIGINS = ("wavelength", "scale", "nodata", "grid")
 
 
 def checked(raster: object, name: str) -> tuple[Raster, Grid]:
@@ -40,6 +43,12 @@ def checked(raster: object, name: str) -> tuple[Raster, Grid]:
             if values.shape != (bands,) and (values.size != 1 or field in ("wavelength", "good_band")):
                 raise ValueError(f"its {field} has {values.size} values for {bands} bands")
             fields[field] = np.resize(values, bands)
+    if raster.band_names is not None:
+        fields["band_names"] = tuple(map(str, raster.band_names))
+        if isinstance(raster.band_names, str) or len(fields["band_names"]) != bands:
+            raise ValueError(f"its band_names must be a list of one name for each of {bands} bands")
+    if not isinstance(raster.origins, Mapping) or set(raster.origins) - set(ORIGINS):
+        raise TypeError(f"its origins must be a mapping with keys among {', '.join(ORIGINS)}")
     files = (raster.files,) if isinstance(raster.files, str) else tuple(map(str, raster.files))
     raster = replace(
         raster, shape=(bands, rows, cols), dtype=dtype, block=(down, across), files=files, **fields
@@ -47,9 +56,27 @@ def checked(raster: object, name: str) -> tuple[Raster, Grid]:
     return raster, _grid(raster, name)
 
 
+def _affine(terms: Any) -> Affine:
+    """Take plain numbers in the order of an `Affine`, unless they make more sense in GDAL's order."""
+    transform = Affine(*tuple(terms)[:6])
+    unclear = len(tuple(terms)) == 6 and (transform.b or transform.d)
+    if unclear and _squareness(Affine.from_gdal(*terms)) > _squareness(transform):
+        raise ValueError(
+            f"its transform {transform[:6]} seems to be in GDAL's order. "
+            "Give Affine.from_gdal(*numbers) if it is, and Affine(*numbers) if it is not"
+        )
+    return transform
+
+
+def _squareness(transform: Affine) -> float:
+    """Return 1 for a square pixel, and less the longer or the more sheared it is."""
+    size = transform.a**2 + transform.b**2 + transform.d**2 + transform.e**2
+    return 2 * abs(transform.determinant) / size if size else 0.0
+
+
 def _grid(raster: Raster, name: str) -> Grid:
     shape = raster.shape[1:]
-    transform = None if raster.transform is None else Affine(*tuple(raster.transform)[:6])
+    transform = None if raster.transform is None else _affine(raster.transform)
     if transform is not None and (transform.is_degenerate or not np.isfinite(transform[:6]).all()):
         raise UnmixError(f"{name} has the transform {transform[:6]}, whose pixels have no area. Correct it.")
     lookup = None

@@ -23,14 +23,18 @@ class Raster:
         nodata: The stored value that means missing; one number, or one for each band (NaN for none).
         wavelength, fwhm: In nm, one for each band.
         good_band: False for each band that the file flags as bad.
+        band_names: What the file calls each band, such as `"B8A"`. Leave it out if the file only counts them.
         crs: Anything that `rasterio.crs.CRS.from_user_input` takes.
-        transform: An `affine.Affine` from `(col, row)` to map coordinates, as in rasterio.
+        transform: An `affine.Affine` from `(col, row)` to map coordinates, as in rasterio. Convert GDAL's six
+            numbers with `Affine.from_gdal`.
         gcps, rpcs: Ground control points (in `crs`) and rational polynomial coefficients, as in rasterio.
         lookup: For a swath, two integer arrays on a map grid: the row and the column of the pixel that each
             map cell shows, or -1 for none. `crs` and `transform` then describe that map grid.
         masks: Functions like `read` that return `(rows, cols)` booleans, True where a pixel is usable, by the
             reason for leaving the others out: `"nodata"` or `"masked"`.
         files: Every file that the values or the metadata come from.
+        origins: For any of `"wavelength"`, `"scale"`, `"nodata"` and `"grid"`, a short phrase that says where
+            it came from, such as `"the MTL file"`. `unmix info` shows it after the word "from".
     """
 
     shape: tuple[int, int, int]
@@ -50,3 +54,5 @@ class Raster:
     lookup: tuple[np.ndarray, np.ndarray] | None = None
     masks: Mapping[str, Callable[[slice, slice], np.ndarray]] = field(default_factory=dict)
     files: tuple[str, ...] = ()
+    band_names: Sequence[str] | None = None
+    origins: Mapping[str, str] = field(default_factory=dict)

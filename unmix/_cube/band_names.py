@@ -1,0 +1,83 @@
+"""What the name of a band tells: its wavelength, its place in a sensor's order, or that it is no band."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from unmix._files.wavelengths import is_unit, to_nanometres
+
+_NUMBER = r"(\d+\.?\d*(?:[eE][-+]?\d+)?)"
+_WITH_UNIT = re.compile(rf"(?<![^\W_])(?<!\.){_NUMBER}[\s_]*([^\W\d_]+)")
+_BARE = (
+    re.compile(rf"^\s*{_NUMBER}\s*(?:\(.*\))?\s*$"),
+    re.compile(rf"\(\s*{_NUMBER}\s*\)\s*$"),
+    # After a word, as in `X450.5`, `Rrs_443` or `Band_503`.
+    re.compile(r"^[^\W\d]+[\s.:=-]*(\d+\.?\d*)\s*$"),
+)
+_COUNTED = re.compile(r"(band|layer|channel|lyr)?[\s_.]*\d+", re.I)
+# At the end of a name, since a place may be called Cloud Forest. A resolution may follow.
+_QUALITY = re.compile(
+    r"(?<![a-z0-9])("
+    r"qa\d*|qa_(pixel|radsat|aerosol)|bqa|qc|quality|(quality_|l2_)?flags?|[fd]?mask|(cloud|data|water)mask"
+    r"|udm2?|scl|aot|wvp|tci(_[rgb])?|pvi|msk_[a-z]+|(cld|snw)(prb)?|cloud_?prob(ability)?|alpha"
+    r"|st_(b\d+|atran|cdist|drad|emis|emsd|trad|urad)|atmos_opacity|[sv][az]a|ndvi"
+    r")(_\d+m)?$",
+    re.I,
+)
+_NUMBERED = re.compile(r"(?<![a-z0-9])(?:b|band|oa)[_ ]?(\d+)(a?)(?![a-z0-9])", re.I)
+# From short waves to long ones, as STAC and the makers of drone cameras spell them.
+_COLOURS = (
+    *("coastal(blue|aerosol)?", "b|blue?", "g|gre(en)?", "yellow", "r|red", "reg?|rededge1?", "rededge2"),
+    *("rededge3", "nir1?|nearinfrared", "nir08|nirnarrow", "nir09|nir2", "cirrus", "swir(16?)?", "swir22?"),
+)
+
+
+def wavelengths_in(names: Sequence[str], unit: str | None = None) -> np.ndarray | None:
+    """Read names such as `band 1 (418.24 Nanometers)`, `Band 1 (0.4)`, `422.16 (423.84)` or `Rrs_443`."""
+    stated = [[m for m in _WITH_UNIT.finditer(name) if len(m[2]) > 1 and is_unit(m[2])] for name in names]
+    if all(stated) and len({found[-1][2] for found in stated}) == 1:
+        return to_nanometres([float(found[-1][1]) for found in stated], stated[0][-1][2])
+    for pattern in _BARE:
+        values = np.array([float(match[1]) for name in names if (match := pattern.search(name))])
+        if len(values) < len(names) or len(set(values)) < max(2, len(values) // 2):
+            continue
+        # Bare whole numbers are as likely to be channel numbers or years, unless they look like a spectrum.
+        if (values % 1 == 0).all() and (values.min() < 300 or np.median(np.abs(np.diff(values))) <= 1):
+            continue
+        wavelength = to_nanometres(values, unit)
+        if wavelength is not None and wavelength.min() >= 150 and wavelength.max() <= 20_000:
+            return wavelength
+    return None
+
+
+def real_names(names: Sequence[str]) -> tuple[str, ...] | None:
+    """Return names that tell the bands apart, unless they only count them or repeat their wavelengths."""
+    names = tuple(name.strip() for name in names)
+    if not all(names) or len(set(names)) < len(names) or all(map(_COUNTED.fullmatch, names)):
+        return None
+    return names if wavelengths_in(names) is None else None
+
+
+def is_quality_layer(name: str) -> bool:
+    """Tell whether a name is that of flags, angles or another layer that is no part of a spectrum."""
+    return _QUALITY.search(name.strip()) is not None
+
+
+def sensor_places(names: Sequence[str]) -> list[float] | None:
+    """Return numbers that sort bands into the sensor's order, or None if the names do not tell it."""
+    numbered = [_NUMBERED.findall(name) for name in names]
+    if all(numbered):
+        return [int(found[-1][0]) + 0.5 * bool(found[-1][1]) for found in numbered]
+    colours = [_colour(name) for name in names]
+    if min(colours) >= 0:
+        return list(colours)
+    numbers = [re.findall(r"\d+(?:\.\d+)?", name) for name in names]
+    return [float(found[-1]) for found in numbers] if all(numbers) else None
+
+
+def _colour(name: str) -> float:
+    """Return the place in `_COLOURS` of the longest run of last words that is in it, or -1."""
+    words = re.split(r"[\W_]+", name.lower())
+    endings = ("".join(words[start:]) for start in range(len(words)))
+    return next((k for end in endings for k, colour in enumerate(_COLOURS) if re.fullmatch(colour, end)), -1)

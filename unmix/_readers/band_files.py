@@ -1,0 +1,207 @@
+"""A scene that has one file for each band: a folder of them, or a list."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from unmix._cube.band_names import is_quality_layer, real_names, sensor_places, wavelengths_in
+from unmix._cube.checked_raster import ORIGINS, checked
+from unmix._cube.raster import Raster
+from unmix._errors import UnmixError, warn
+from unmix._files import limits
+from unmix._files.datasets import open_dataset
+from unmix._files.envi_files import header_beside, load_header
+from unmix._files.paths import redact, split_suffix
+from unmix._geo.grid import Grid, apply
+from unmix._readers.envi import read_envi
+from unmix._readers.gdal import read_gdal
+
+Read = Callable[[slice, slice], np.ndarray]
+
+_IMAGES = (".tif", ".tiff", ".jp2", ".img", ".vrt", ".pix")
+_PICTURES = (".png", ".pgm", ".bmp", ".jpg", ".jpeg")
+_CUBES = (".nc", ".h5", ".he5", ".hdf5", ".mat", ".npy", ".zip", ".zarr")
+_PREVIEW = re.compile(r"(?<![a-z])(thumb(nail)?|browse|preview|quicklook|visual|rgb)(?![a-z])", re.I)
+_ONE_GRID = "The files of one scene must share a grid. List only those that do, or warp them onto one."
+
+
+def read_band_folder(path: str) -> Raster | None:
+    """Describe a folder of single-band rasters as one cube, in the sensor's order."""
+    files = band_files(_listed(path))
+    return stack_bands(in_sensor_order(files)) if files else None
+
+
+def is_band_folder(path: str | os.PathLike[str] | Sequence[str]) -> bool:
+    """Tell whether a folder, or a list of paths, holds the bands of one scene and no cube."""
+    return bool(band_files(_listed(os.fspath(path)) if isinstance(path, str | os.PathLike) else path))
+
+
+def band_files(paths: Sequence[str]) -> list[str]:
+    """Return the band files among some paths, without quality layers, previews and sidecars.
+
+    The list is empty if there are fewer than two, or if any of the paths is a cube of its own.
+    """
+    if any(_suffix(path) in _CUBES for path in paths):
+        return []
+    images = [path for path in paths if _suffix(path) in _IMAGES or _is_raw(path)]
+    images = images or [path for path in paths if _suffix(path) in _PICTURES]
+    found, readable = [], 0
+    for path, label in zip(images, _labels(images), strict=True):
+        if is_quality_layer(_stem(path)) or _PREVIEW.search(label):
+            continue
+        count = _band_count(path)
+        if count > 1:
+            return []
+        # A damaged band stays in the list, so that opening the scene names it.
+        found.append(path)
+        readable += count
+    return found if readable > 1 else []
+
+
+def in_sensor_order(paths: Sequence[str]) -> list[str]:
+    """Sort band files by the band that their names give: B10 after B2, B8A after B08, red after green."""
+    places = sensor_places(_labels(paths))
+    if places is None:
+        paths = sorted(paths)
+        warn(
+            f"The names of the band files in {redact(os.path.dirname(paths[0]))} do not tell their order, so "
+            f"they are sorted by name: {_some(_labels(paths))}. To choose it, number them or list them."
+        )
+        return paths
+    ordered = sorted(zip(places, paths, strict=True))
+    for (place, path), (other_place, other) in pairwise(ordered):
+        if place == other_place:
+            raise UnmixError(
+                f"{redact(path)} and {redact(other)} are named as the same band, so these files are not one "
+                "scene. Put each scene's band files in a folder of its own."
+            )
+    return [path for _, path in ordered]
+
+
+def stack_bands(paths: Sequence[str]) -> Raster:
+    """Stack single-band rasters on one grid, in the order given. Each keeps its own scale and nodata."""
+    names = [redact(path) for path in paths]
+    limits.BANDS.check(len(paths), f"The list that starts with {names[0]}")
+    layers, grids = zip(*(checked(read_envi(p) or read_gdal(p), redact(p)) for p in paths), strict=True)
+    for name, layer, grid in zip(names, layers, grids, strict=True):
+        if layer.shape[0] != 1:
+            raise UnmixError(
+                f"{name} has {layer.shape[0]} bands, but files are stacked only if each has one. "
+                "Open each cube by itself."
+            )
+        if difference := _difference(grid, grids[0]):
+            raise UnmixError(f"{name} is not on the grid of {names[0]}: {difference}. {_ONE_GRID}")
+
+    def joined(field: str, absent: Any) -> np.ndarray | None:
+        values = [getattr(layer, field) for layer in layers]
+        if absent is None and any(value is None for value in values):
+            return None
+        return np.array([absent if value is None else value[0] for value in values])
+
+    labels, wavelength = _labels(paths), joined("wavelength", None)
+    origins = {key: found for key in ORIGINS for layer in layers if (found := layer.origins.get(key))}
+    if wavelength is None:
+        wavelength, origins["wavelength"] = wavelengths_in(labels), "the names of the files"
+    dtype = np.result_type(*{np.dtype(layer.dtype) for layer in layers})
+    masks = tuple(layer.masks["nodata"] for layer in layers if layer.masks)
+    flagged = any(layer.good_band is not None for layer in layers)
+    return replace(
+        layers[0],
+        shape=(len(layers), *grids[0].shape),
+        dtype=dtype,
+        read=_Stack(tuple(layer.read for layer in layers), dtype),
+        scale=joined("scale", 1.0),
+        offset=joined("offset", 0.0),
+        nodata=joined("nodata", np.nan),
+        wavelength=wavelength,
+        fwhm=joined("fwhm", None),
+        good_band=joined("good_band", True) if flagged else None,
+        band_names=real_names(labels),
+        masks={"nodata": _InAll(masks)} if masks else {},
+        files=tuple(file for layer in layers for file in layer.files),
+        origins=origins,
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class _Stack:
+    reads: tuple[Read, ...]
+    dtype: np.dtype
+
+    def __call__(self, rows: slice, cols: slice) -> np.ndarray:
+        values = np.empty((len(self.reads), rows.stop - rows.start, cols.stop - cols.start), self.dtype)
+        for band, read in zip(values, self.reads, strict=True):
+            band[:] = read(rows, cols)[0]
+        return values
+
+
+@dataclass(frozen=True, repr=False)
+class _InAll:
+    masks: tuple[Read, ...]
+
+    def __call__(self, rows: slice, cols: slice) -> np.ndarray:
+        return np.all([keep(rows, cols) for keep in self.masks], axis=0)
+
+
+def _difference(grid: Grid, first: Grid) -> str | None:
+    """Say how a grid differs from the first file's. Corners may differ by a hundredth of a pixel."""
+    if grid.shape != first.shape:
+        return "it has {} x {} pixels, not {} x {}".format(*grid.shape, *first.shape)
+    if grid.crs != first.crs:
+        return f"its CRS is {grid.crs or 'missing'}, not {first.crs or 'missing'}"
+    if grid.transform is None or first.transform is None:
+        return None if grid.transform is first.transform else "only one of them has a transform"
+    corners = np.array([[0, grid.shape[1], 0], [0, 0, grid.shape[0]]])
+    shift = np.abs(apply(~first.transform, *apply(grid.transform, *corners)) - corners).max()
+    return f"its extent differs by {shift:.4g} pixels" if shift > 0.01 else None
+
+
+def _listed(folder: str) -> list[str]:
+    try:
+        return [os.path.join(folder, name) for name in sorted(os.listdir(folder)) if not name.startswith(".")]
+    except (OSError, ValueError):
+        return []
+
+
+def _suffix(path: str) -> str:
+    return split_suffix(path)[1].lower()
+
+
+def _stem(path: str) -> str:
+    return os.path.basename(split_suffix(path)[0])
+
+
+def _is_raw(path: str) -> bool:
+    raw = ("", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".envi", ".cube")
+    return _suffix(path) in raw and header_beside(path) is not None
+
+
+def _band_count(path: str) -> int:
+    """Count a raster's bands, or its pages. A file that cannot be opened has none."""
+    try:
+        if _suffix(path) not in (".tif", ".tiff") and (header := header_beside(path)):
+            return load_header(header).shape[0]
+        with open_dataset(path) as dataset:
+            return int(max(dataset.count, len(dataset.subdatasets)))
+    except UnmixError:
+        return 0
+
+
+def _labels(paths: Sequence[str]) -> list[str]:
+    """Return each file's name without the words that all of them start or end with."""
+    # A decimal point parts no words, and a unit stays with its number.
+    words = [re.split(r"([-_ ]+(?!nm$)|\.(?!\d)|(?<!\d)\.)", _stem(path)) for path in paths]
+    for end in (0, -1):
+        while len(words) > 1 and min(map(len, words)) > 1 and len({parts[end] for parts in words}) == 1:
+            for parts in words:
+                del parts[end]
+    return ["".join(parts) for parts in words]
+
+
+def _some(labels: Sequence[str]) -> str:
+    return ", ".join([*labels[:8], "..."] if len(labels) > 8 else labels)
