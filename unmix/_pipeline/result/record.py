@@ -6,7 +6,7 @@ Values are plain and strict JSON: a number that is unknown is None, never NaN. P
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, Literal, TypedDict
 
@@ -16,7 +16,19 @@ FORMAT = 1
 PROGRAM = "unmix"
 RECORD = "run.json"
 ABUNDANCES, RMSE, BRIGHTNESS, CLASSES = "abundances.tif", "rmse.tif", "brightness.tif", "classes.tif"
-ENDMEMBERS, REPORT = "endmembers.csv", "report.html"
+ENDMEMBERS, AREAS, REPORT = "endmembers.csv", "areas.csv", "report.html"
+FRACTION, STYLE_SUFFIX = "fraction.tif", ".qml"
+
+_CORES = ({ABUNDANCES, RMSE, ENDMEMBERS}, {FRACTION, ENDMEMBERS, AREAS})
+_MAPS = {ABUNDANCES, RMSE, BRIGHTNESS, CLASSES, FRACTION}
+_MAPS |= {f"{name}.tif" for name in ("lower", "upper", "novelty", "model", "shade")}
+# What counts as ours in a result whose record is lost.
+KNOWN_FILES = {RECORD, ENDMEMBERS, AREAS, REPORT, *_MAPS}
+
+
+def looks_like_result(names: Collection[str]) -> bool:
+    """Tell from the names of a folder's files alone whether unmix wrote it."""
+    return any(core.issubset(names) for core in _CORES)
 
 
 class File(TypedDict):
@@ -97,10 +109,43 @@ class Endmember(TypedDict):
 
 
 class Group(TypedDict):
-    """One band of `classes.tif`."""
+    """One class, which is one band of `classes.tif` or of `fraction.tif`."""
 
     name: str
     mean_abundance: float | None
+
+
+class RunnerUp(TypedDict):
+    """A distinct spectrum that got no endmember. `angle` is in degrees from their nearest mixture."""
+
+    row: int | None
+    col: int | None
+    x: float | None
+    y: float | None
+    found_in: str | None
+    angle: float
+    support: int | None
+
+
+class Map(TypedDict):
+    """One GeoTIFF of a result, and the names of its bands.
+
+    The `kind` is `fraction` for the main map, by endmember or by class; `class_sum` for the abundances summed
+    by class; `lower` and `upper` for the ends of the fractions' intervals; `index` for the number of a library
+    spectrum; `error` for the RMSE; and `measure` for any other quantity.
+    """
+
+    file: str
+    kind: Literal["fraction", "class_sum", "lower", "upper", "index", "error", "measure"]
+    bands: list[str]
+
+
+class Model(TypedDict):
+    """How the pixels were unmixed. `name` is the solver's, or the job's, and `notes` is what it reports."""
+
+    job: Literal["abundances", "cover", "mesma"]
+    name: str
+    notes: dict[str, Any]
 
 
 class Fit(TypedDict):
