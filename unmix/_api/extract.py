@@ -12,15 +12,16 @@ from unmix._api import extractor_contract
 from unmix._api.surveyed import Scene, surveyed
 from unmix._compute import one_blas_thread
 from unmix._errors import UnmixError, UsageError, warn
-from unmix._extractors.auto import noisy_bands as junk
-from unmix._extractors.auto import search as auto
 from unmix._extractors.extraction import Found
 from unmix._extractors.refinement.refine import refined
 from unmix._extractors.subspace import REDUCTIONS
+from unmix._pixels import Pixels
 from unmix._registry import BUILT_IN, Entry, find_extractor
 
-# These stop at the data's rank. The other built-in methods stop at one more than the centred data's.
-_LINEAR = ("spa", "spa2", "mve-spa", "vca")
+# The method that estimates the count for those that cannot.
+_COUNTER = f"{BUILT_IN}:auto"
+# How many pixels stand for the scene when the noisy bands are put back, and when the rank is checked.
+_FILLING_SAMPLE, _RANK_SAMPLE = 2048, 64
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,9 @@ def check_request(
     if refine not in (None, True, False):
         raise UsageError(f"refine is {refine!r}, but it must be True or False.")
     keywords = extractor_contract.keywords(entry, int(seed), options)
-    return Request(entry, None if n is None else int(n), reduction, refine, keywords)
+    return Request(
+        entry, None if n is None else int(n), reduction, None if refine is None else bool(refine), keywords
+    )
 
 
 def _is_whole(value: Any, least: int) -> bool:
@@ -111,47 +114,84 @@ def extract_from(scene: Scene, request: Request) -> xr.DataArray:
     pixels, entry, n = scene.pixels, request.entry, request.n
     if n is not None and n > pixels.count:
         raise UnmixError(f"n is {n}, but the data has only {pixels.count} valid pixels.")
-    notes: dict[str, Any] = {"count": "given" if n else "estimated"}
+    notes: dict[str, Any] = {"method": entry.name, "count": "given" if n else "estimated"}
     with one_blas_thread:
-        if entry.function is auto.auto:
-            scene, found = _by_auto(scene, n, refine=request.refine in (None, True))
-        else:
-            if n is None:
-                estimate = _by_auto(scene, None, refine=True)[1]
-                n = len(estimate.spectra)
-                notes |= {key: estimate.notes[key] for key in ("fit_n", "fit_rmse")}
-            subspace = REDUCTIONS[request.reduce](pixels, n) if request.reduce else None
-            found = extractor_contract.call(entry, pixels, n, request.keywords, subspace)
-            found = refined(pixels, found) if request.refine else found
+        if n is None and "n" not in extractor_contract.handled(entry):
+            estimate = _run(scene, Request(find_extractor(_COUNTER), None, None, None, {}))[1]
+            n = len(estimate.spectra)
+            notes |= {key: estimate.notes[key] for key in ("fit_n", "fit_rmse")}
+        searched, found = _run(scene, replace(request, n=n))
     count = len(found.spectra)
     if n is not None and count < n:
-        warn(f"{entry.name} found only {count} of {n} endmembers{_why_fewer(entry, count, pixels.bands)}")
+        warn(f"{entry.name} found only {count} of {n} endmembers{_why_fewer(entry, searched.pixels, found)}")
+    for index, message in found.warnings:
+        warn(message.replace("{where}", scene.place(index)))
+    # A file's result leaves the noisy bands out, but an array keeps all its bands.
+    if scene.from_files or searched is scene:
+        result = searched.on_all_bands(found.spectra)
+    else:
+        result = scene.on_all_bands(_filled_in(pixels, ~searched.used[scene.used], found))
     coords: dict[str, Any] = {"endmember": [f"em{k + 1}" for k in range(count)]}
     coords |= scene.positions(found.indices)
     if found.support is not None:
         coords["support"] = ("endmember", found.support)
-    result = scene.on_all_bands(found.spectra).assign_coords(coords)
-    return result.assign_attrs({"method": entry.name, **notes, **found.notes})
+    attrs = found.notes | _runners_up(scene, found) | notes | result.attrs
+    return result.assign_coords(coords).assign_attrs(attrs)
 
 
-def _by_auto(scene: Scene, n: int | None, *, refine: bool) -> tuple[Scene, Found]:
-    """Search without the noisy bands. A file's result leaves them out, but an array keeps all its bands."""
-    pixels = scene.pixels
-    if scene.inputs[0].is_sparse or not (noisy := junk.noisy_bands(pixels)).any():
-        return scene, auto.search(pixels, n, refine=refine)
-    sound = scene.without(noisy, "noisy")
-    found = auto.search(sound.pixels, n, refine=refine)
-    if scene.from_files:
-        return sound, found
-    support = np.ones(len(found.spectra), int) if found.support is None else found.support
-    return scene, replace(found, spectra=junk.filled_in(pixels, noisy, found.spectra, support))
+def _run(scene: Scene, request: Request) -> tuple[Scene, Found]:
+    """Run an extractor, with the steps that it leaves to unmix. Also return the scene that it searched."""
+    entry, n, keywords = request.entry, request.n, request.keywords
+    if not scene.inputs[0].is_sparse and (noisy := extractor_contract.noisy_bands(entry, scene.pixels)).any():
+        scene = scene.without(noisy, "noisy")
+    pixels, handled = scene.pixels, extractor_contract.handled(entry)
+    subspace = None
+    if request.reduce and "reduce" not in handled:
+        if n is None:
+            raise UsageError(f"reduce needs n with the method {entry.name!r}, which makes its own estimate.")
+        subspace = REDUCTIONS[request.reduce](pixels, n)
+    if "refine" in handled:
+        keywords = keywords | {"refine": request.refine}
+    found = extractor_contract.call(entry, pixels, n, keywords, subspace)
+    if request.refine and "refine" not in handled:
+        pooled = refined(pixels, found)
+        found = replace(found, spectra=pooled.spectra, indices=pooled.indices, support=pooled.support)
+    return scene, found
 
 
-def _why_fewer(entry: Entry, count: int, bands: int) -> str:
-    """End the sentence with the cause, where it is known, and name the methods that may go further."""
-    unbound = "snpa (the plugin unmix-snpa) is not bound by the rank."
-    if entry.package != BUILT_IN:
-        return "." if entry.name == "snpa" else f". If the data's rank ran out: {unbound}"
-    if entry.name in _LINEAR and count <= bands:
-        return f", because the data's rank ran out. The method tl-spa2 may find one more, and {unbound}"
-    return f", because the centred data's rank ran out. The method {unbound}"
+def _filled_in(pixels: Pixels, noisy: np.ndarray, found: Found) -> np.ndarray:
+    """Add the noisy bands to spectra that lack them, from as many of the nearest pixels as formed each."""
+    values, whole = pixels.sample(_FILLING_SAMPLE)[1], np.empty((len(found.spectra), len(noisy)))
+    support = np.ones(len(whole), int) if found.support is None else found.support
+    for row, spectrum, count in zip(whole, found.spectra, support, strict=True):
+        nearest = np.argsort(np.square(values[:, ~noisy] - spectrum).sum(axis=1), kind="stable")[:count]
+        row[~noisy], row[noisy] = spectrum, np.median(values[nearest][:, noisy], axis=0)
+    return whole
+
+
+def _runners_up(scene: Scene, found: Found) -> dict[str, list[Any]]:
+    """Return the runners-up as flat lists, which NetCDF can hold as attributes."""
+    if not found.runners_up:
+        return {}
+    indices, angles, support = map(np.array, zip(*found.runners_up, strict=True))
+    columns = {name: values for name, (_, values) in scene.positions(indices).items()}
+    columns |= {"angle": angles, "support": support}
+    return {f"runner_up_{name}": values.tolist() for name, values in columns.items()}
+
+
+def _why_fewer(entry: Entry, pixels: Pixels, found: Found) -> str:
+    """End the sentence with the cause, where it is known, and name the other methods that may go further."""
+    built_in = entry.package == BUILT_IN
+    advice = {"snpa": "(the plugin unmix-snpa) is not bound by the rank"}
+    if built_in and _leaves_their_plane(pixels.sample(_RANK_SAMPLE)[1], found.spectra):
+        advice = {"tl-spa2": "may find one more"} | advice
+    others = ", and ".join(f"{name} {text}" for name, text in advice.items() if name != entry.name)
+    if built_in:
+        return f", because the data's rank ran out. The method {others}."
+    return f". If the data's rank ran out: {others}." if others else "."
+
+
+def _leaves_their_plane(values: np.ndarray, spectra: np.ndarray) -> bool:
+    """Tell whether some pixel is no affine combination of the spectra, by more than single precision."""
+    arms, edges = values - spectra[0], spectra[1:] - spectra[0]
+    return bool(np.abs(arms - arms @ np.linalg.pinv(edges) @ edges).max() > 1e-5 * np.abs(values).max())

@@ -75,6 +75,12 @@ class Scene:
                 coords.setdefault(name, np.full(len(indices), np.nan))[here] = values
         return {name: ("endmember", values) for name, values in coords.items()}
 
+    def place(self, index: int) -> str:
+        """Say where a pixel is, for a message."""
+        at = {name: values[0] for name, (_, values) in self.positions(np.array([index])).items()}
+        spot = f"row {at['row']}, column {at['col']}" if at.get("row", -1) >= 0 else f"pixel {at['pixel']}"
+        return f"{spot} of scene {at['scene']}" if self.is_list else spot
+
 
 def _on_map(part: Input, rows: np.ndarray, cols: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     try:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from unmix._extractors.auto.search import MOST_BANDS
 from unmix._extractors.refinement.threaded import medians
 from unmix._extractors.refinement.working_set import moments
 from unmix._extractors.subspace import eigen
 from unmix._pixels import Pixels
 
+# `auto` takes several eigendecompositions of bands x bands, on a sample that shrinks as the bands grow.
+MOST_BANDS = 4096
 _SAMPLE, _LEAST_PIXELS, _LEAST_BANDS = 2048, 64, 16
 # A band's jumps from its neighbours, as a share of how much a typical band varies over the scene. In smooth
 # spectra, one band past the second mark condemns all that are past the first.
@@ -35,15 +36,6 @@ def noisy_bands(pixels: Pixels) -> np.ndarray:
     unexplained = suspects - scores @ np.linalg.lstsq(scores, suspects, rcond=None)[0]
     rough[rough] = unexplained.std(axis=0) > 0.5 * suspects.std(axis=0)
     return rough
-
-
-def filled_in(pixels: Pixels, noisy: np.ndarray, spectra: np.ndarray, support: np.ndarray) -> np.ndarray:
-    """Add the noisy bands to spectra that lack them, from as many of the nearest pixels as formed each."""
-    values, whole = pixels.sample(_SAMPLE)[1], np.empty((len(spectra), len(noisy)))
-    for row, spectrum, count in zip(whole, spectra, support, strict=True):
-        nearest = np.argsort(np.square(values[:, ~noisy] - spectrum).sum(axis=1), kind="stable")[:count]
-        row[~noisy], row[noisy] = spectrum, np.median(values[nearest][:, noisy], axis=0)
-    return whole
 
 
 def _spread(values: np.ndarray) -> np.ndarray:

@@ -8,22 +8,16 @@ import numpy as np
 from unmix._errors import UnmixError
 from unmix._extractors.auto import count
 from unmix._extractors.auto.choice import Chooser
+from unmix._extractors.auto.noisy_bands import MOST_BANDS, noisy_bands
 from unmix._extractors.auto.screen import screened
 from unmix._extractors.extraction import Found
 from unmix._pixels import Pixels
 
 _LEAST_COMPONENTS = 12
-# The method takes several eigendecompositions of bands x bands, on a sample that shrinks as the bands grow.
-MOST_BANDS = 4096
 
 
-def auto(pixels: Pixels, n: int) -> np.ndarray:
+def auto(pixels: Pixels, n: int | None, *, refine: bool | None = None) -> dict[str, Any]:
     """TL-SPA² in the signal subspace, screened for outliers and refined."""
-    return search(pixels, n).spectra
-
-
-def search(pixels: Pixels, n: int | None, *, refine: bool = True) -> Found:
-    """Find n endmembers, or as many as the scene seems to have. At most one pass."""
     if pixels.bands > MOST_BANDS:
         raise UnmixError(
             f"auto, which also estimates n, takes up to {MOST_BANDS} bands, not {pixels.bands}. "
@@ -41,8 +35,11 @@ def search(pixels: Pixels, n: int | None, *, refine: bool = True) -> Found:
         notes |= {"fit_n": list(range(1, len(fits) + 1)), "fit_rmse": [float(fit) for fit in fits]}
     else:
         found = chooser.choose(n)
-    if not refine:
+    if refine is False:
         found = Found(
             work.values[[np.argmax(work.indices == index) for index in found.indices]], found.indices
         )
-    return replace(found, notes=notes)
+    return vars(replace(found, notes=notes))
+
+
+vars(auto).update(unmix_handles=("n", "reduce", "refine"), unmix_noisy_bands=noisy_bands)
