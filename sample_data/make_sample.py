@@ -1,4 +1,4 @@
-"""Write the sample scene, its true endmembers and its true abundances: `python make_sample.py [FOLDER]`."""
+"""Write the sample scene, its truth and a library with classes: `python make_sample.py [FOLDER]`."""
 
 import csv
 import sys
@@ -15,6 +15,7 @@ SIZE = 120
 FINE = 4  # The ground is drawn this many times finer than the pixels, which then mix it.
 NAMES = ("green vegetation", "dry grass", "soil", "water", "road")
 VEGETATION, DRY_GRASS, SOIL, WATER, ROAD = np.eye(len(NAMES))
+VARIANTS = 6  # The library has this many spectra a class.
 
 WAVELENGTH = np.linspace(400.0, 2450.0, 200).round(2)
 FWHM = np.linspace(10.5, 12.5, 200).round(2)
@@ -31,8 +32,8 @@ def rise(centre: float, width: float) -> np.ndarray:
     return expit((WAVELENGTH - centre) / width)
 
 
-def spectra() -> np.ndarray:
-    """Model each material's reflectance as a smooth continuum with its well-known absorptions."""
+def spectra(depth: float = 1.0) -> np.ndarray:
+    """Model each material's reflectance as a smooth continuum with its well-known absorptions, this deep."""
     moisture = 0.07 * bump(975, 30) + 0.16 * bump(1195, 45) + 0.9 * bump(1450, 65) + 1.6 * bump(1940, 75)
     moisture += 0.42 * rise(1370, 45) + 0.7 * rise(1870, 45) + 1.3 * rise(2420, 75)
     leaf = 0.03 + 0.06 * bump(552, 30) + 0.47 * rise(718, 13)
@@ -44,14 +45,22 @@ def spectra() -> np.ndarray:
     concrete = 0.2 + 0.08 * rise(470, 70) - 0.05 * rise(1500, 450)
     return np.round(
         [
-            leaf * np.exp(-moisture),
-            straw * np.exp(-0.3 * moisture - cellulose),
-            earth * np.exp(-iron_and_clay),
+            leaf * np.exp(-depth * moisture),
+            straw * np.exp(-depth * (0.3 * moisture + cellulose)),
+            earth * np.exp(-depth * iron_and_clay),
             water,
-            concrete * np.exp(-0.15 * bump(2335, 30) - 0.06 * bump(1930, 50)),
+            concrete * np.exp(-depth * (0.15 * bump(2335, 30) + 0.06 * bump(1930, 50))),
         ],
         5,
     )
+
+
+def variants(rng: np.random.Generator) -> np.ndarray:
+    """Return `(material, variant, band)`: spectra that differ in their absorptions, slope and brightness."""
+    depths = np.linspace(0.7, 1.3, VARIANTS)
+    varied = np.stack([spectra(depth) for depth in depths], axis=1)
+    brightness, slope = rng.normal(0, 0.08, (2, len(NAMES), VARIANTS, 1))
+    return varied * np.exp(brightness + slope * np.linspace(-1, 1, len(WAVELENGTH)))
 
 
 def patches(rng: np.random.Generator, pixels: float) -> np.ndarray:
@@ -138,6 +147,14 @@ def write_endmembers(path: Path, endmembers: np.ndarray) -> None:
             writer.writerow([band, *row])
 
 
+def write_library(path: Path, library: np.ndarray) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["name", "class", *WAVELENGTH.tolist()])
+        for name, members in zip(NAMES, library.round(4).tolist(), strict=True):
+            writer.writerows([f"{name} {k}", name, *spectrum] for k, spectrum in enumerate(members, 1))
+
+
 def main(folder: Path) -> None:
     rng = np.random.default_rng(SEED)
     endmembers, abundances = spectra(), fractions(rng)
@@ -145,6 +162,7 @@ def main(folder: Path) -> None:
     write_scene(folder / "scene.tif", np.einsum("kb,kyx->byx", endmembers, abundances), rng)
     write_abundances(folder / "abundances.tif", abundances)
     write_endmembers(folder / "endmembers.csv", endmembers)
+    write_library(folder / "library.csv", variants(rng))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,127 @@
+"""Multiple endmember spectral mixture analysis (Roberts and others, 1998), with their fusion of levels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from unmix._cover.mesma_search import search
+
+# The kernel's rows for this many pixels stay in the first cache.
+_TILE = 256
+# A pixel that is itself in the library has a shade of 0 but for rounding, which must not decide its model.
+_SLACK = 1e-6
+# The time for one spectrum of one model in one pixel.
+_STEP_SECONDS = 0.6e-9
+_BRIGHTEST = 1.5
+
+
+def models_by_level(sizes: Sequence[int]) -> dict[int, int]:
+    """Count the models of each level, for classes with these numbers of spectra."""
+    counts = [1] + [0] * len(sizes)
+    for size in sizes:
+        counts = [1] + [counts[k] + size * counts[k - 1] for k in range(1, len(counts))]
+    return dict(enumerate(counts[1:], 2))
+
+
+def processor_hours(models: dict[int, int], pixels: int) -> float:
+    """Estimate one thread's time for so many models of each level."""
+    # Setting a model up costs about as much as fitting it to a hundred pixels.
+    steps = sum(count * (level - 1) for level, count in models.items()) * max(pixels, 100)
+    return min(steps, 10**300) * _STEP_SECONDS / 3600
+
+
+def reflectance_unit(spectra: np.ndarray) -> float:
+    """Return what a reflectance of 1 is stored as: 1, 100 or 10000."""
+    bright = np.quantile(np.abs(spectra), 0.9)
+    return 1.0 if bright <= _BRIGHTEST else 100.0 if bright <= 100 * _BRIGHTEST else 10000.0
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a model must keep to. `rmse`, `residual` and `fusion` are in the units of the pixels."""
+
+    fraction: tuple[float, float]
+    shade: tuple[float, float]
+    rmse: float
+    residual: float
+    residual_bands: int
+    fusion: float
+
+    def times(self, unit: float) -> "Limits":
+        return replace(self, rmse=self.rmse * unit, residual=self.residual * unit, fusion=self.fusion * unit)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesma:
+    """Turns pixels into layers: each class's fraction, each class's spectrum, the shade and the RMSE.
+
+    `spectra` are sorted by their `classes`, and `indices` are their places in the library.
+    """
+
+    spectra: np.ndarray
+    classes: np.ndarray
+    indices: np.ndarray
+    levels: tuple[int, ...]
+    limits: Limits
+    shade_normalize: bool
+
+    @classmethod
+    def of(
+        cls,
+        spectra: np.ndarray,
+        classes: np.ndarray,
+        levels: tuple[int, ...],
+        limits: Limits,
+        normalize: bool,
+    ) -> "Mesma":
+        """Sort a library by class. Of a class's identical spectra the first stands for all."""
+        distinct = np.sort(np.unique(np.column_stack([classes, spectra]), axis=0, return_index=True)[1])
+        order = distinct[np.argsort(classes[distinct], kind="stable")]
+        return cls(np.ascontiguousarray(spectra[order]), classes[order], order, levels, limits, normalize)
+
+    @property
+    def layers(self) -> int:
+        return 2 * (int(self.classes[-1]) + 1) + 2
+
+    def __call__(self, pixels: np.ndarray) -> np.ndarray:
+        """Map `(pixels, bands)` to `(pixels, layers)`. Without a model, spectra are -1 and the rest NaN."""
+        n = self.layers // 2 - 1
+        out = np.full((len(pixels), self.layers), np.nan)
+        out[:, n : 2 * n] = -1
+        lengths = np.einsum("ij,ij->i", pixels, pixels)
+        previous = np.full(len(pixels), np.inf)
+        for level in self.levels:
+            # No model improves by `fusion` on an error below that. But the next level is judged against this
+            # one's error, kept or not, so only the last level can pass such pixels over.
+            rows = np.flatnonzero((previous >= self.limits.fusion) | (level != self.levels[-1]))
+            rmse, chosen, fractions = self._best(pixels, lengths, rows, level)
+            wins = (rmse + self.limits.fusion <= previous[rows]) & ~(rmse >= out[rows, -1]) & (rmse < np.inf)
+            previous[rows] = rmse
+            rows, chosen, fractions = rows[wins], chosen[wins], fractions[wins]
+            total, columns = fractions.sum(axis=1, keepdims=True), self.classes[chosen]
+            if self.shade_normalize:
+                fractions = fractions / np.where(total > 0, total, np.nan)
+            out[rows] = np.repeat([0.0, -1.0, 0.0], [n, n, 2])
+            out[rows[:, None], columns], out[rows[:, None], n + columns] = fractions, self.indices[chosen]
+            out[rows, -2], out[rows, -1] = 1 - total[:, 0], rmse[wins]
+        return out
+
+    def _best(
+        self, pixels: np.ndarray, lengths: np.ndarray, rows: np.ndarray, level: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return for some rows the RMSE, which is infinite if no model passes, the spectra and fractions."""
+        limits, bands, spectra = self.limits, pixels.shape[1], self.spectra
+        after = np.append(np.searchsorted(self.classes, self.classes, side="right"), len(spectra))
+        first = tuple(np.searchsorted(self.classes, np.arange(level - 1)).tolist())
+        (low, high), (lightest, darkest) = limits.fraction, limits.shade
+        bounds = (low - _SLACK, high + _SLACK, 1 - darkest - _SLACK, 1 - lightest + _SLACK)
+        rules = (after, first, bounds, (limits.residual, limits.residual_bands))
+        explained = np.maximum(lengths[rows] - bands * limits.rmse**2, 0.0)
+        chosen, fractions = np.full((len(rows), level - 1), -1), np.zeros((len(rows), level - 1))
+        for start in range(0, len(rows), _TILE):
+            part = slice(start, start + _TILE)
+            tile = np.ascontiguousarray(pixels[rows[part]])
+            search(tile, spectra, spectra @ tile.T, *rules, explained[part], chosen[part], fractions[part])
+        rmse = np.sqrt(np.maximum(lengths[rows] - explained, 0.0) / bands)
+        return np.where(chosen[:, 0] < 0, np.inf, rmse), chosen, fractions
