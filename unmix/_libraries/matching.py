@@ -10,9 +10,11 @@ from unmix._files.text import quoted
 from unmix._kernels.resampling import resample_spectra, same_bands
 from unmix._libraries.scale import scale_factor
 
-__all__ = ["as_spectra", "check_gaps", "resample", "scale_factor"]
+__all__ = ["as_spectra", "check_gaps", "may_rescale", "resample", "scale_factor"]
 
 LEAST_BANDS = 3
+# The attribute that names the scene from which `sample_spectra` took a library. An array's name is "".
+SAMPLED_FROM = "sampled_from"
 _LEAST_SHARE = 0.05
 
 
@@ -35,6 +37,11 @@ def as_spectra(spectra: Any, name: str) -> xr.DataArray:
     return spectra.transpose("endmember", "band").astype(np.float64).compute().rename(name)
 
 
+def may_rescale(library: xr.DataArray, target: xr.DataArray) -> bool:
+    """Tell whether spectra are a library that was not taken from `target`, and so may have another scale."""
+    return "library" in library.attrs and library.attrs.get(SAMPLED_FROM) != target.attrs.get("source", "")
+
+
 def _per_band(array: xr.DataArray, key: str) -> np.ndarray:
     """Return a coordinate of the bands, with NaN where it is unknown."""
     if key not in array.coords or array[key].dims != ("band",):
@@ -46,7 +53,7 @@ def _per_band(array: xr.DataArray, key: str) -> np.ndarray:
 def _measured(library: xr.DataArray) -> np.ndarray:
     values = np.array(library.values, dtype=np.float64)
     values[~np.isfinite(values) | (_per_band(library, "good_band") == 0)] = np.nan
-    if "library" in library.attrs and len(values) > 1:
+    if "library" in library.attrs and SAMPLED_FROM not in library.attrs and len(values) > 1:
         # Files often hold 0 or -0.01 in every spectrum where the air absorbs, without saying so.
         values[:, (values == values[0]).all(axis=0) & (values[0] <= 0)] = np.nan
     return values

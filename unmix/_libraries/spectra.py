@@ -13,6 +13,8 @@ from unmix._files.text import quoted
 from unmix._files.wavelengths import to_nanometres, widths_to_nanometres
 from unmix._libraries.roles import plain, roles_of, unit_of
 
+NO_CLASS = "unclassified"
+
 _FILLS = (-999.0, -9999.0, -99999.0, -32767.0, -32768.0)
 # USGS marks a deleted channel with -1.23e34, and float32 nodata is -3.4e38.
 _HUGE = 1e30
