@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from unmix._hooks import hookimpl
+from unmix._readers.band_files import read_band_folder
 from unmix._readers.emit import read_emit
 from unmix._readers.enmap import read_enmap
 from unmix._readers.envi import read_envi
@@ -23,6 +24,7 @@ def unmix_readers() -> dict[str, Callable[..., Any]]:
         "prisma": read_prisma,
         "mat": read_mat,
         "npy": read_npy,
+        "band-files": read_band_folder,
         "envi": read_envi,
         "gdal": read_gdal,
     }
