@@ -69,6 +69,6 @@ def error_scale(values: np.ndarray) -> Scale:
     return _scale(_ERROR_STOPS, known, 4 * float(np.median(known)) if known.size else 0.0)
 
 
-def brightness_scale(values: np.ndarray) -> Scale:
+def measure_scale(values: np.ndarray) -> Scale:
     """Shade from black to white."""
     return _scale(("#000000", "#ffffff"), values, 0.0)

@@ -5,5 +5,6 @@ Importing Matplotlib takes longer than a whole report may, so maps are encoded b
 
 from unmix._pipeline.report.pages import write_index, write_report
 from unmix._pipeline.report.preview import Preview
+from unmix._pipeline.report.styles import style_files, write_styles
 
-__all__ = ["Preview", "write_index", "write_report"]
+__all__ = ["Preview", "style_files", "write_index", "write_report", "write_styles"]

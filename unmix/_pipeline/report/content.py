@@ -11,7 +11,7 @@ from unmix._pipeline.report.images import map_uri, picture_uri
 from unmix._pipeline.report.preview import Preview
 from unmix._pipeline.result.record import Count, LeftOutBand, Record
 from unmix.plot._curves import axis_title, runs
-from unmix.plot._palette import CHOSEN, NEUTRAL, Scale, abundance_scale, brightness_scale, colour, error_scale
+from unmix.plot._palette import CHOSEN, NEUTRAL, Scale, abundance_scale, colour, error_scale, measure_scale
 from unmix.plot._view import MOST_SHOWN, band_axis, by_importance, label_offsets, shown_ratio
 
 
@@ -36,7 +36,7 @@ def content(preview: Preview, endmembers: xr.DataArray, record: Record) -> dict[
         "others": [members[k] for k in foremost[MOST_SHOWN:]],
         "classes": _classes(preview, record),
         "error": _map(error, error_scale(error)),
-        "brightness": None if brightness is None else _map(brightness, brightness_scale(brightness)),
+        "brightness": None if brightness is None else _map(brightness, measure_scale(brightness)),
         "spectra": _spectra(endmembers.transpose("endmember", "band"), foremost[:MOST_SHOWN]),
         "fit": _fit(record["count"]),
         "bands_left_out": _by_reason(record["bands"]["left_out"]),

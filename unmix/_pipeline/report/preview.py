@@ -1,9 +1,12 @@
 """Small copies of a scene's maps, gathered during the pass that writes them."""
 
+from collections.abc import Sequence
+
 import dask.array as da
 import numpy as np
 import xarray as xr
 
+from unmix._pipeline.result.record import Map
 from unmix.plot._view import Channels, choose_channels, stride
 
 
@@ -30,8 +33,15 @@ class Preview:
     maps: Overview
     detail: Overview
 
-    def __init__(self, cube: xr.DataArray, endmembers: xr.DataArray | None = None) -> None:
-        self._cube = cube
+    def __init__(
+        self,
+        cube: xr.DataArray,
+        endmembers: xr.DataArray | None = None,
+        *,
+        maps: Sequence[Map] | None = None,
+        sample: np.ndarray | None = None,
+    ) -> None:
+        self._cube, self.files, self.sample = cube, maps, sample
         self.shape = (cube.sizes["y"], cube.sizes["x"])
         self.channels = choose_channels(cube, endmembers)
         self.extra = len(self.channels.bands)
@@ -47,10 +57,11 @@ class Preview:
         meta = np.empty((0, 0, 0), maps.dtype)
         return da.map_blocks(_with_colours, maps, cube, self.channels, chunks=chunks, meta=meta)
 
-    def add(self, block: np.ndarray, row: int, col: int) -> None:
-        """Keep a little of a block of the attached array, whose first pixel is at `row` and `col`."""
+    def add(self, block: np.ndarray, row: int, col: int) -> np.ndarray:
+        """Keep a little of a block of the attached array, and return the layers that it holds."""
         self.maps.add(block[: -self.extra], row, col)
         self.detail.add(block[-len(self.detail.values) :], row, col)
+        return block[: -self.extra]
 
     def layer(self, index: int) -> np.ndarray:
         """Return the sharpest copy of a layer."""
