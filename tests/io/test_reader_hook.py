@@ -118,3 +118,19 @@ def test_plain_numbers_are_a_transform_only_in_the_order_of_affine(install, scen
 def test_a_reader_names_its_bands(install, scene):
     cube = unmix.open_cube(install(lambda path: raster_of(scene[:2], band_names=["red", "nir"])))
     assert list(cube.band_name.values) == ["red", "nir"]
+
+
+def test_a_readers_own_offset_is_not_taken_from_it(install, scene, save_tiff):
+    def read_camera(path, offset=0, white=False):
+        return raster_of(scene[:, offset:], scale=2 if white else 1) if path.endswith(".cam") else None
+
+    cube = unmix.open_cube(install(read_camera), offset=5, white=True, exclude_bands="2")
+    assert_array_equal(cube, 2 * scene[:, 5:])
+    assert cube.excluded.sum() == 1
+    assert_array_equal(unmix.open_cube(save_tiff(scene), offset=5), scene + np.float32(5))
+
+
+def test_a_nodata_of_zero_may_mark_single_values(install, counts):
+    counts[3, 0, 0] = 0
+    cube = unmix.open_cube(install(lambda path: raster_of(counts, nodata=0, nodata_by_band=True)))
+    assert np.argwhere(np.isnan(cube.values)).tolist() == [[3, 0, 0]]

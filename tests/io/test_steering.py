@@ -133,6 +133,7 @@ def test_geojson_that_cannot_mask(scene, save_tiff, tmp_path, document, words):
 def test_options_that_do_not_fit_the_scene(scene, save_envi, save_tiff, tmp_path):
     bare, placed = save_envi(scene, WAVELENGTHS), save_tiff(scene, "placed.tif")
     far = save_tiff(scene[:1], "far.tif", transform=Affine(30, 0, 0, 0, -30, 0))
+    (tmp_path / "area.geojson").write_text(json.dumps(POLYGON | IN_UTM))
     for path, options, words in [
         (placed, {"window": (45, 0, 5, 5)}, "45 columns and 37 rows"),
         (placed, {"bounds": (13, 52, 14, 53)}, "in the scene's CRS"),
@@ -140,7 +141,7 @@ def test_options_that_do_not_fit_the_scene(scene, save_envi, save_tiff, tmp_path
         (placed, {"mask": placed}, "12 bands"),
         (placed, {"mask": far}, "does not overlap"),
         (placed, {"mask": tmp_path / "absent.geojson"}, "does not exist"),
-        (placed, {"mask": tmp_path / "area.shp"}, "ogr2ogr"),
+        (placed, {"mask": tmp_path / "area.shp"}, "does not exist"),
         (placed, {"cloud_mask": True}, "no option 'cloud_mask'"),
         (bare, {"bounds": (0, 0, 5, 5)}, "no map grid"),
         (bare, {"exclude": [(1.34, 1.46)]}, "in nm"),

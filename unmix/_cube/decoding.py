@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from unmix._cube.raster import Raster
+from unmix._errors import UnmixError
 from unmix._kernels import decode
 from unmix._missing import missing
 
@@ -16,7 +19,7 @@ class Decoder:
     """Decodes chunks. Each pixel is judged alone, so chunking cannot change the result.
 
     `scale`, `offset`, `nodata` (NaN for none) and `good` have one entry for each band. `guess` turns on the
-    search for undeclared fill.
+    search for undeclared fill. With `by_band`, a nodata of 0 marks single values like any other.
     """
 
     def __init__(
@@ -27,6 +30,7 @@ class Decoder:
         nodata: np.ndarray,
         good: np.ndarray,
         guess: bool,
+        by_band: bool = False,
     ) -> None:
         self.dtype = np.dtype(np.float64 if np.result_type(stored, np.float32).itemsize > 4 else np.float32)
         # Each stored type costs seconds of compiling, so the rare ones become floats first.
@@ -35,9 +39,10 @@ class Decoder:
         self._good = np.flatnonzero(good)
         self._guess = guess
         # Zero is also a true value, so it marks only a whole pixel.
-        self._zero_is_nodata = bool((nodata == 0).any())
+        whole = (nodata == 0) & (not by_band)
+        self._zero_is_nodata = bool(whole.any())
         with np.errstate(over="ignore"):
-            self._nodata = np.where(nodata == 0, np.nan, nodata).astype(self.dtype)
+            self._nodata = np.where(whole, np.nan, nodata).astype(self.dtype)
         declared = np.unique(self._nodata[~np.isnan(self._nodata)])
         # A nodata near the end of the float range is often written rounded, and then equals no value.
         huge = "nodata" if (np.abs(declared) >= decode.HUGE).any() else "fill"
@@ -86,6 +91,21 @@ class Decoder:
         for reason, where in rules:
             blanks[where] = missing(reason)
         return blanks
+
+
+def decoder_for(raster: Raster, name: str, guess: bool) -> Decoder:
+    """Return the decoder of a checked raster."""
+
+    def per_band(values: ArrayLike | None, absent: float) -> np.ndarray:
+        return np.resize(absent if values is None else values, raster.shape[0])
+
+    scale, offset = per_band(raster.scale, 1.0), per_band(raster.offset, 0.0)
+    if not (np.isfinite(scale).all() and scale.any() and np.isfinite(offset).all()):
+        raise UnmixError(
+            f"{name} states a scale or an offset that leaves no values. Give `scale` and `offset`."
+        )
+    nodata, good = per_band(raster.nodata, np.nan), per_band(raster.good_band, True)
+    return Decoder(np.dtype(raster.dtype), scale, offset, nodata, good, guess, raster.nodata_by_band)
 
 
 def _memory_order(array: np.ndarray) -> list[int]:

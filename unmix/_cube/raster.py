@@ -21,6 +21,8 @@ class Raster:
         block: The `(rows, cols)` of the smallest window that reads efficiently. By default, one row.
         scale, offset: `value = stored * scale + offset`; one number, or one for each band.
         nodata: The stored value that means missing; one number, or one for each band (NaN for none).
+        nodata_by_band: Whether a nodata of 0 marks one band's value too. Otherwise it marks only a pixel that
+            is 0 in all good bands.
         wavelength, fwhm: In nm, one for each band.
         good_band: False for each band that the file flags as bad.
         band_names: What the file calls each band, such as `"B8A"`. Leave it out if the file only counts them.
@@ -54,5 +56,6 @@ class Raster:
     lookup: tuple[np.ndarray, np.ndarray] | None = None
     masks: Mapping[str, Callable[[slice, slice], np.ndarray]] = field(default_factory=dict)
     files: tuple[str, ...] = ()
+    nodata_by_band: bool = False
     band_names: Sequence[str] | None = None
     origins: Mapping[str, str] = field(default_factory=dict)

@@ -1,6 +1,7 @@
 """GeoTIFF, and whatever else GDAL reads."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,6 +46,14 @@ class _Bands:
             if len(set(dataset.dtypes)) > 1:  # rasterio reads bands together only if they have one type.
                 return np.stack([dataset.read(i, window=window, out_dtype=self.dtype) for i in self.indexes])
             return dataset.read(self.indexes, window=window, out=np.empty(shape, self.dtype))
+
+    def by_bands(self, rows: slice, cols: slice, count: int) -> Iterator[np.ndarray]:
+        """Yield a window `count` bands at a time. GDAL keeps the block that it decoded last."""
+        window = Window.from_slices(rows, cols)
+        with open_dataset(self.path, GDAL_ONE_BIG_READ="NO") as dataset:
+            count = count if len(set(dataset.dtypes)) == 1 else 1
+            for first in range(0, len(self.indexes), count):
+                yield dataset.read(self.indexes[first : first + count], window=window, out_dtype=self.dtype)
 
 
 @dataclass(frozen=True, repr=False)
