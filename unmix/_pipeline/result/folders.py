@@ -16,12 +16,10 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from unmix._errors import UnmixError
-from unmix._pipeline.result import record
-from unmix._pipeline.result.record import RECORD, read_record
+from unmix._pipeline.result.record import KNOWN_FILES, RECORD, STYLE_SUFFIX, looks_like_result, read_record
 
 _LEFT_OVER = re.compile(r"\.(.+)\.unmix-(lock|new|old)", re.S)
-_ALWAYS = {record.ABUNDANCES, record.RMSE, record.ENDMEMBERS}
-_SOMETIMES = {record.BRIGHTNESS, record.CLASSES, record.REPORT}
+_PLAIN_NAME = re.compile(r"[^./\\:\0][^/\\:\0]*")
 
 
 class Busy(Exception):
@@ -116,19 +114,24 @@ def own_files(place: Path) -> set[str] | None:
         return None
     present = set(os.listdir(place))
     if found := read_record(place):
-        return {RECORD, *_ALWAYS, *_SOMETIMES.intersection(found.get("files", ()))}
+        listed = found.get("files")
+        if not isinstance(listed, list):
+            return set(KNOWN_FILES)
+        return {RECORD, *(name for name in listed if isinstance(name, str) and _PLAIN_NAME.fullmatch(name))}
     with suppress(OSError, ValueError):
         json.loads((place / RECORD).read_bytes())
         return None
     # A result whose record was lost or cut short is still known by its other files.
-    return {RECORD, *_ALWAYS, *_SOMETIMES} if present >= _ALWAYS or not present else None
+    return set(KNOWN_FILES) if looks_like_result(present) or not present else None
 
 
 def check_replaceable(place: Path, files: Iterable[str]) -> None:
     """Refuse to put a result with the given files where it would replace anything of the user's."""
     with writing(place):
         ours = own_files(place)
-    theirs = [place] if ours is None else [place / f for f in files if f not in ours and (place / f).exists()]
+    # A style that the user saved is in nobody's way: it is kept, in place of ours.
+    new = [place / name for name in files if name not in (ours or ()) and not name.endswith(STYLE_SUFFIX)]
+    theirs = [place] if ours is None else [file for file in new if file.exists()]
     if theirs:
         raise UnmixError(
             f"{theirs[0]} exists and is not a result of unmix, so it is never replaced. "
@@ -151,11 +154,11 @@ def _tidy(place: Path) -> None:
     if old.exists() and not place.exists():
         old.rename(place)
     if old.exists():
-        ours = own_files(old) or {RECORD, *_ALWAYS, *_SOMETIMES}
+        ours = own_files(old) or KNOWN_FILES
         # A GIS's statistics and overviews of the old maps would be taken for those of the new.
         stale = {name + suffix for name in ours for suffix in ("", ".aux.xml", ".ovr")}
         for name in set(os.listdir(old)) - stale:
-            (old / name).rename(place / name)
+            (old / name).replace(place / name)
     for folder in (old, workshop(place)):
         if folder.exists():
             (folder / RECORD).unlink(missing_ok=True)
