@@ -1,6 +1,7 @@
 """Running dask graphs on whatever scheduler is active, with progress and in bounded memory."""
 
 import itertools
+import pickle
 import sys
 import threading
 import uuid
@@ -11,6 +12,7 @@ from contextvars import ContextVar
 from functools import cache, partial
 from typing import Any
 
+import cloudpickle
 import dask
 import dask.array as da
 import numpy as np
@@ -22,16 +24,61 @@ from dask.local import get_async
 from dask.system import CPU_COUNT
 from threadpoolctl import ThreadpoolController
 
+from unmix._errors import UnmixError, cause
+
 # How much finished output may wait for the writer.
 _BATCH_BYTES = 96 * 2**20
 _QUEUED = 3
 
 _showing: ContextVar[bool] = ContextVar("unmix_progress", default=False)
+_alone: ContextVar[bool] = ContextVar("unmix_alone", default=False)
+_SERIAL = ("sync", "synchronous", "single-threaded")
+
+
+class Sealed:
+    """A function that travels as bytes, and is unpickled by the task that calls it.
+
+    A dask worker that cannot unpickle a task shuts down, and so does each one that is given the task next.
+    Sealed, a plugin that a worker lacks fails one task. `what` names the function in that error.
+    """
+
+    def __init__(self, function: Callable[..., Any] | bytes, what: str) -> None:
+        self._held, self._what = function, what
+
+    @property
+    def content(self) -> Any:
+        """The function itself."""
+        if isinstance(held := self._held, bytes):
+            try:
+                self._held = pickle.loads(held)
+            except Exception as error:
+                raise UnmixError(
+                    f"A worker cannot load the code for {self._what} ({cause(error)}). "
+                    "Install the same unmix and the same plugins on every worker."
+                ) from None
+        return self._held
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.content(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        held = self._held
+        return Sealed, (held if isinstance(held, bytes) else cloudpickle.dumps(held), self._what)
+
+
+@contextmanager
+def on_one_thread() -> Iterator[None]:
+    """Compute in this process on one thread, whatever dask's settings, which all threads share, may say."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
 
 
 def active_client() -> Any | None:
     """Return the dask.distributed client that dask would compute on, if there is one."""
-    if "distributed" not in sys.modules:
+    if "distributed" not in sys.modules or _alone.get():
         return None
     owner = getattr(dask.base.get_scheduler(), "__self__", None)
     return owner if isinstance(owner, sys.modules["distributed"].Client) else None
@@ -39,7 +86,7 @@ def active_client() -> Any | None:
 
 def local_threads() -> int:
     """Return how many threads this process may use: dask's `num_workers`, or else every core."""
-    if dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded"):
+    if _alone.get() or dask.config.get("scheduler", None) in _SERIAL:
         return 1
     return int(dask.config.get("num_workers", None) or CPU_COUNT)
 
@@ -105,7 +152,15 @@ def _on_threads(graph: Any, keys: Any, **options: Any) -> Any:
         pool.shutdown(cancel_futures=True)
 
 
-def _chosen_scheduler() -> Any | None:
+def in_this_process() -> bool:
+    """Tell whether tasks run on this process's threads, and so can share its open files."""
+    return chosen_scheduler() in (None, "threads", "threading", *_SERIAL)
+
+
+def chosen_scheduler() -> Any | None:
+    """Return the client, scheduler or pool that the user chose, if any."""
+    if _alone.get():
+        return None
     # Left to choose, dask would also import all of distributed to look for a client.
     return active_client() or dask.config.get("scheduler", None) or dask.config.get("pool", None)
 
@@ -114,7 +169,7 @@ def _chosen_scheduler() -> Any | None:
 def _run(tasks: Sequence[Any], bar: Any | None, share: float) -> Sequence[Any]:
     """Compute delayed tasks, and move the bar on by `share` as they finish."""
     client = active_client()
-    run = partial(dask.compute, *tasks, scheduler=None if _chosen_scheduler() else _on_threads)
+    run = partial(dask.compute, *tasks, scheduler=None if chosen_scheduler() else _on_threads)
     if bar is None:
         return run()
     if client is None:
@@ -172,7 +227,7 @@ def drain(array: da.Array, take: Callable[[tuple[int, ...], np.ndarray], None], 
     On our own threads, the one that made a block takes it. It is for blocks that share no work: in a single
     graph, all that waited for a shared result would be held in memory, which `stream` avoids.
     """
-    if _chosen_scheduler():
+    if chosen_scheduler():
         for start, block in stream(array, label):
             take(start, block)
         return

@@ -1,17 +1,21 @@
 """Serves a folder on loopback, with range requests. It runs as a process, since GDAL can hold the GIL.
 
 A path that has `signed` or `login` in it needs the token or the password below; `whole` ignores ranges.
+With `busy`, `dropped` or `broken` in it, the first request for each range gets a 503, no answer or half.
+The server stops when its input is closed.
 """
 
 import base64
 import re
 import sys
+import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import unquote
 
 ROOT = Path(sys.argv[1])
 TOKEN, LOGIN = "sig=SECRET%2Btoken&v=1", "Basic " + base64.b64encode(b"ada:SECRET@word").decode()
+ASKED = set()
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -24,6 +28,11 @@ class Handler(BaseHTTPRequestHandler):
             return self.send_error(403)
         if not path.is_file():
             return self.send_error(404)
+        request = path, self.headers["Range"]
+        fault = re.search("busy|dropped|broken|$", path.name)[0] * (request not in ASKED)
+        ASKED.add(request)
+        if fault in ("busy", "dropped"):
+            return self.send_error(503) if fault == "busy" else None
         body = path.read_bytes()
         asked = "whole" not in name and re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers["Range"] or "")
         self.send_response(206 if asked else 200)
@@ -36,7 +45,7 @@ class Handler(BaseHTTPRequestHandler):
         if self.command == "GET":
             with open(f"{path}.sent", "a") as log:
                 print(len(body), file=log)
-            self.wfile.write(body)
+            self.wfile.write(body[: len(body) // 2] if fault else body)
         return None
 
     do_HEAD = do_GET
@@ -44,4 +53,6 @@ class Handler(BaseHTTPRequestHandler):
 
 with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
     print(server.server_port, flush=True)
-    server.serve_forever()
+    threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+    sys.stdin.read()
+    server.shutdown()

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import traceback
 from pathlib import Path
+from subprocess import PIPE
 
 import numpy as np
 import pytest
@@ -20,14 +21,15 @@ FORMS = {"open": ("", ""), "signed": ("", TOKEN), "login": ("ada:SECRET%40word@"
 @pytest.fixture(scope="module")
 def port(tmp_path_factory):
     command = [sys.executable, Path(__file__).with_name("range_server.py"), tmp_path_factory.getbasetemp()]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
+    with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=subprocess.DEVNULL) as server:
         yield int(server.stdout.readline())
-        server.terminate()
 
 
 @pytest.fixture
 def url(port, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("GDAL_HTTP_RETRY_DELAY", "0.01")
+    monkeypatch.setattr("unmix._files.binary._PAUSES", (0,) * 5)
 
     def url(path, user="", query=""):
         return f"http://{user}127.0.0.1:{port}/{path.parent.name}/{path.name}{query}"
@@ -67,6 +69,37 @@ def test_only_the_parts_in_use_are_fetched(save_envi, save_tiff, url):
     for path in (cog, save_envi(values, interleave="bip")):
         assert_array_equal(unmix.open_cube(url(path), window=(70, 70, 9, 9)), values[:, 70:79, 70:79])
         assert sum(map(int, Path(f"{path}.sent").read_text().split())) < path.stat().st_size / 10
+
+
+@pytest.fixture
+def noisy(save_envi, save_tiff):
+    """Save a scene that is larger than GDAL's memory of what it has fetched, if asked."""
+
+    def save(name, side=150, **options):
+        rng = np.random.default_rng(0)
+        values = np.einsum("kb,kyx->byx", rng.random((3, 40), "f4"), rng.random((3, side, side), "f4"))
+        if name.endswith(".tif"):
+            return save_tiff(values, name, driver="COG", blocksize=128, compress="zstd", overviews="none"), values
+        return save_envi(values, name=name, **options), values
+
+    return save
+
+
+@pytest.mark.parametrize(("name", "options"), [("a.tif", {}), ("a.img", {"interleave": "bsq"})])
+def test_a_run_fetches_a_scene_once(noisy, url, tmp_path, name, options):
+    path, _ = noisy(name, 450, **options)
+    unmix.run(url(path), tmp_path / "out", n=3, method="spa", report=False)
+    assert 1 <= sum(map(int, Path(f"{path}.sent").read_text().split())) / path.stat().st_size < 1.1
+
+
+@pytest.mark.parametrize("fault", ["busy", "dropped", "broken"])
+@pytest.mark.parametrize("suffix", [".tif", ".img"])
+def test_passing_failures_change_nothing(noisy, url, tmp_path, fault, suffix):
+    path, values = noisy(fault + suffix)
+    assert_array_equal(unmix.open_cube(url(path), chunks=(50, -1)), values)
+    for scene, out in ((path, "local"), (url(path), "remote")):
+        unmix.run(scene, tmp_path / out, n=3, method="spa", report=False)
+    assert len({(tmp_path / out / fault / "abundances.tif").read_bytes() for out in ("local", "remote")}) == 1
 
 
 def test_other_spellings_of_a_url(scene, save_tiff, url):

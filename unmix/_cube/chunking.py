@@ -57,12 +57,12 @@ def plan_chunks(
     height, width = rows.stop - rows.start, cols.stop - cols.start
     if isinstance(chunks, int):
         down, across = _fit(max(1, chunks // pixel_bytes), width, block, _LARGEST_BLOCK // pixel_bytes)
-        return _cut(rows, down, block[0]), _cut(cols, across, block[1])
+        return cut(rows, down, block[0]), cut(cols, across, block[1])
     pixels = max(1, CHUNK_BYTES // pixel_bytes)
     tall, wide = (whole if size == -1 else size for size, whole in zip(chunks, (height, width), strict=True))
     tall = tall or max(1, pixels // min(wide or width, width))
     wide = wide or max(1, pixels // min(tall, height))
-    return _cut(rows, int(tall), 1), _cut(cols, int(wide), 1)
+    return cut(rows, int(tall), 1), cut(cols, int(wide), 1)
 
 
 def _fit(pixels: int, width: int, block: tuple[int, int], most: int) -> tuple[int, int]:
@@ -76,7 +76,8 @@ def _fit(pixels: int, width: int, block: tuple[int, int], most: int) -> tuple[in
     return down, max(1, pixels // (down * across)) * across
 
 
-def _cut(span: slice, size: int, block: int) -> list[slice]:
+def cut(span: slice, size: int, block: int) -> list[slice]:
+    """Cut a range into pieces of `size`, which start on a block's edge if they can hold one."""
     origin = span.start - span.start % block if size >= block else span.start
     edges = [span.start, *range(origin + size, span.stop, size), span.stop]
     return [slice(start, stop) for start, stop in pairwise(edges)]

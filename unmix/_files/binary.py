@@ -3,19 +3,28 @@
 import ctypes
 import io
 import os
-from collections.abc import Iterator
+import re
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import rasterio
 
 from unmix._errors import UnmixError
 from unmix._files import limits
 from unmix._files.datasets import gdal_settings
-from unmix._files.paths import gdal_path, is_virtual, redact
+from unmix._files.paths import gdal_path, is_remote, is_virtual, redact
 
+T = TypeVar("T")
+
+_PAUSES = (0.0, 0.1, 0.3, 1.0, 2.0)
+# Failures that another try would only repeat.
+_FINAL = re.compile(
+    r"\b(HTTP|response)\D{1,20}4(?!08|29)\d\d\b|Range downloading not supported|not in a format|time after time"
+)
 _HANDLE, _SIZE = ctypes.c_void_p, ctypes.c_size_t
 _FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "VSIErrorReset": (None,),
@@ -24,6 +33,7 @@ _FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "VSIFSeekL": (ctypes.c_int, _HANDLE, ctypes.c_uint64, ctypes.c_int),
     "VSIFTellL": (ctypes.c_uint64, _HANDLE),
     "VSIFReadL": (_SIZE, ctypes.c_void_p, _SIZE, _SIZE, _HANDLE),
+    "VSICurlPartialClearCache": (None, ctypes.c_char_p),
     "VSIFCloseL": (ctypes.c_int, _HANDLE),
 }
 
@@ -40,8 +50,31 @@ def _gdal() -> ctypes.CDLL:
     return library
 
 
+def retried(read: Callable[[], T], urls: Sequence[str]) -> T:
+    """Call `read`, and again if it fails while it rests on `urls`.
+
+    GDAL itself repeats a request that a server turns away, but not a transfer that breaks off.
+    """
+    for pause in _PAUSES if urls else ():
+        try:
+            return read()
+        except UnmixError as error:
+            if _FINAL.search(str(error)):
+                raise
+        _start_afresh(urls, pause)
+    return read()
+
+
+def _start_afresh(urls: Sequence[str], pause: float) -> None:
+    """Wait, and make GDAL forget the files, since it keeps a failed or partial answer as it does any other."""
+    time.sleep(pause)
+    for url in urls:
+        _gdal().VSICurlPartialClearCache(gdal_path(url).encode())
+
+
 class _VirtualFile(io.RawIOBase):
     def __init__(self, path: str) -> None:
+        self._path = path
         _gdal().VSIErrorReset()
         self._handle = _gdal().VSIFOpenExL(gdal_path(path).encode(), b"rb", True)
         if not self._handle:
@@ -62,8 +95,21 @@ class _VirtualFile(io.RawIOBase):
         return int(_gdal().VSIFTellL(self._handle))
 
     def readinto(self, buffer: Any) -> int:
-        size = memoryview(buffer).nbytes
-        return int(_gdal().VSIFReadL((ctypes.c_char * size).from_buffer(buffer), 1, size, self._handle))
+        view, start = memoryview(buffer).cast("B"), self.tell()
+        done = self._read(view)
+        if done < len(view) and is_remote(self._path):
+            # A transfer that broke off looks like the end of the file.
+            wanted, failures = min(len(view), self.seek(0, os.SEEK_END) - start), 0
+            while self.seek(start + done) < start + wanted:
+                if failures == len(_PAUSES):
+                    raise OSError(0, f"its transfer broke off at byte {start + done:,} time after time")
+                _start_afresh([self._path], _PAUSES[failures])
+                got = self._read(view[done:])
+                done, failures = done + got, 0 if got else failures + 1
+        return done
+
+    def _read(self, view: memoryview) -> int:
+        return int(_gdal().VSIFReadL((ctypes.c_char * len(view)).from_buffer(view), 1, len(view), self._handle))
 
     def close(self) -> None:
         handle, self._handle = self._handle, None

@@ -23,8 +23,13 @@ _DEFAULTS = {
     "CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO",
     # Object stores drop a request now and then, and a pass makes thousands.
     "GDAL_HTTP_MAX_RETRY": "3",
-    "GDAL_HTTP_RETRY_DELAY": "1",
+    "GDAL_HTTP_RETRY_DELAY": "0.3",
+    # 0 is a request that got no answer, and 200 or 206 a failed one whose answer broke off.
+    "GDAL_HTTP_RETRY_CODES": "0,200,206,408,429,500,502,503,504",
     "GDAL_HTTP_CONNECTTIMEOUT": "30",
+    # Without these, a transfer that stalls is waited for without end.
+    "GDAL_HTTP_LOW_SPEED_LIMIT": "1",
+    "GDAL_HTTP_LOW_SPEED_TIME": "30",
 }
 
 

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from unmix._errors import UnmixError
 from unmix._files.binary import open_binary
-from unmix._files.paths import redact
+from unmix._files.paths import is_virtual, redact
 
 # A read costs about as much as copying this many bytes.
 _READ_COST = 16 * 2**10
@@ -33,6 +33,11 @@ class Uncompressed:
     samples: int
     row_bytes: int
     by_line: bool = False
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether reading again costs no more than reading a temporary copy would."""
+        return not is_virtual(self.path)
 
     def __call__(self, rows: slice, cols: slice) -> np.ndarray:
         height, width = self.tile

@@ -12,7 +12,7 @@ import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
 
-from unmix._compute import compute, fused, local_threads, one_blas_thread
+from unmix._compute import Sealed, compute, fused, local_threads, one_blas_thread
 from unmix._pixels.blocks import Batch, Block, block_of, split, windows
 
 T = TypeVar("T")
@@ -95,6 +95,7 @@ class Images:
 
     def fold(self, step: Step[T], merge: Merge[T], label: str, only: np.ndarray | None = None) -> T | None:
         here, lazy, start = [], [], 0
+        step, merge = Sealed(step, "the extractor"), Sealed(merge, "the extractor")
         for image in self.images:
             _, height, width = image.array.shape
             for rows, cols, piece in image.pieces():

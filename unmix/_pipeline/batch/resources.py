@@ -1,6 +1,8 @@
 """Where a run computes: its threads, its memory budget and its cluster."""
 
+import os
 import sys
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, fields
@@ -11,11 +13,12 @@ import dask
 import xarray as xr
 from dask.utils import parse_bytes
 
-from unmix._compute import local_threads, show_progress
+from unmix._compute import active_client, in_this_process, local_threads, show_progress
 from unmix._cube.chunking import CHUNK_BYTES
+from unmix._cube.scratch import copied
 from unmix._errors import UnmixError, UsageError, cause, warn
 from unmix._files.limits import describe_size
-from unmix._files.paths import redact
+from unmix._files.paths import locate, redact
 
 # The libraries, the writers and the report take this much whatever the scene.
 _FIXED_BYTES = 600 * 10**6
@@ -32,6 +35,7 @@ class Resources:
     workers: int | None = None
     memory: int | str | None = None
     scheduler: str | None = None
+    scratch: str | os.PathLike[str] | bool | None = None
     quiet: bool = False
 
     def __post_init__(self) -> None:
@@ -46,11 +50,12 @@ class Resources:
                 "An active Client is used without being named."
             )
         self._room()
+        self._scratch_folder()
 
     @classmethod
     def taken_from(cls, keywords: dict[str, Any]) -> Self:
         """Remove these keywords from a dict."""
-        return cls(**{field.name: keywords.pop(field.name) for field in fields(cls)})
+        return cls(**{field.name: keywords.pop(field.name, field.default) for field in fields(cls)})
 
     def _room(self) -> int | None:
         """Return the bytes that the budget leaves for chunks."""
@@ -65,6 +70,24 @@ class Resources:
                 f"--memory is {self.memory!r}, but it must be a size with its unit, such as 2GB."
             )
         return budget - _FIXED_BYTES
+
+    def _scratch_folder(self) -> str | None:
+        """Return the folder for temporary copies, or None if there are to be none."""
+        if self.scratch is False or self.scratch == "off":
+            return None
+        if self.scratch is None or self.scratch is True:
+            return tempfile.gettempdir()
+        folder = locate(self.scratch, "--scratch")
+        # A cluster's workers may have a folder that this machine lacks.
+        if not os.path.isdir(folder) and not (self.scheduler or active_client()):
+            raise UsageError(f"--scratch is {redact(folder)}, but it must be a local folder that exists, or off.")
+        return folder
+
+    def reading_once(self, cubes: Sequence[xr.DataArray]) -> AbstractContextManager[list[xr.DataArray]]:
+        """Yield the cubes, such that all passes together decode or fetch each of them once."""
+        if (folder := self._scratch_folder()) is None or not in_this_process():
+            return nullcontext(list(cubes))
+        return copied(cubes, folder)
 
     @contextmanager
     def active(self) -> Iterator[None]:

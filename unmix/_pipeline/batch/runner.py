@@ -160,7 +160,7 @@ class Runner:
             task.replaced = "it had no readable run.json"
         folders.check_replaceable(place, job.files)
         scenes: Sequence[str] = [task.scene.path] if shared is None else self._named
-        with job.resources.fitted([cube]):
+        with job.resources.fitted([cube]), job.resources.reading_once([cube]) as (cube,):
             record = unmix_scene(
                 job,
                 cube,
