@@ -91,7 +91,7 @@ class Opened:
             decoder_for(raster, self.name, self.guess),
             f"{self.name} with the {self.reader} reader",
         )
-        source = Source(label, bands, np.dtype(raster.dtype), raster.read, self.keeps, decoder)
+        source = Source(label, bands, np.dtype(raster.dtype), raster.read, self.keeps, decoder, raster.block)
         plan = plan_chunks(sizes, rows, cols, raster.block or (1, 1), bands * decoder.dtype.itemsize)
         return lazy_cube(source, *plan, self._located(), self.key)
 

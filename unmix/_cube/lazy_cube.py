@@ -15,8 +15,8 @@ from dask.base import tokenize
 from unmix._compute import Sealed
 from unmix._cube.decoding import Decoder
 from unmix._errors import UnmixError, cause
-from unmix._files.paths import is_remote, redact, showable
 from unmix._files.binary import retried
+from unmix._files.paths import is_remote, redact, showable
 
 Read = Callable[[slice, slice], np.ndarray]
 Masks = list[tuple[str, np.ndarray]]

@@ -5,7 +5,6 @@ It is filled block by block as the first pass asks for chunks, and holds each ch
 """
 
 import errno
-import math
 import mmap
 import os
 import shutil
@@ -20,7 +19,6 @@ import numpy as np
 import xarray as xr
 
 from unmix._cube.chunking import CHUNK_BYTES, cut
-from unmix._cube.decoding import _memory_order as memory_order
 from unmix._cube.lazy_cube import Plan, plan_of
 from unmix._files.binary import retried
 
@@ -41,7 +39,9 @@ def copied(cubes: Sequence[xr.DataArray], folder: str | None) -> Iterator[list[x
             if (plan := plan_of(cube.data)) is not None and plan.source.is_costly:
                 with suppress(OSError):
                     if scratch is None:
-                        file = stack.enter_context(tempfile.TemporaryFile(buffering=0, prefix="unmix-", dir=folder))
+                        file = stack.enter_context(
+                            tempfile.TemporaryFile(buffering=0, prefix="unmix-", dir=folder)
+                        )
                         scratch = _Scratch(file, folder or tempfile.gettempdir())
                     copy = _Copy(plan, scratch)
                     found[index] = cube.copy(deep=False, data=copy.plan.array(f"copy-{cube.data.name}", copy))
@@ -74,7 +74,9 @@ class _Scratch:
 
     def read(self, start: int, size: int) -> np.ndarray:
         """Map some bytes, which count as this process's memory only while the array lives."""
-        return np.frombuffer(mmap.mmap(self._file.fileno(), size, access=mmap.ACCESS_COPY, offset=start), np.uint8)
+        return np.frombuffer(
+            mmap.mmap(self._file.fileno(), size, access=mmap.ACCESS_COPY, offset=start), np.uint8
+        )
 
 
 class _Copy:
@@ -122,7 +124,7 @@ class _Copy:
     def _filled(self, wanted: int) -> tuple[int, ...] | None:
         """See that a unit is in the copy, and return the order of its axes there, or None if it cannot be.
 
-        While another thread is at that unit, this one takes the next, so that blocks are decoded side by side.
+        While another thread is at that unit, this one takes the next, so that they are decoded together.
         """
         while True:
             with self._changed:
@@ -155,7 +157,7 @@ class _Copy:
             order, done = _BY_BAND, 0
             with closing(source.parts(rows, cols, len(strips))) as parts:
                 for part in parts:
-                    order = tuple(memory_order(part)) if len(part) == source.bands else _BY_BAND
+                    order = _memory_order(part) if len(part) == source.bands else _BY_BAND
                     store(part.astype(source.dtype, copy=False), order, done * source.dtype.itemsize)
                     done += len(part)
             return order
@@ -166,11 +168,17 @@ class _Copy:
         return order
 
 
+def _memory_order(values: np.ndarray) -> tuple[int, ...]:
+    return tuple(np.argsort(-np.abs(values.strides), kind="stable").tolist())
+
+
 def _units(plan: Plan) -> tuple[list[slice], list[slice]]:
     """Return the plan's chunks, but a whole block where they split one and it can be read by bands."""
     block = plan.source.block if hasattr(plan.source.read, "by_bands") else None
     downs, acrosses = (
-        cut(slice(spans[0].start, spans[-1].stop), size, size) if any(s.start % size for s in spans[1:]) else spans
+        cut(slice(spans[0].start, spans[-1].stop), size, size)
+        if any(s.start % size for s in spans[1:])
+        else spans
         for spans, size in zip((plan.rows, plan.cols), block or (1, 1), strict=True)
     )
     return downs, acrosses

@@ -22,9 +22,7 @@ T = TypeVar("T")
 
 _PAUSES = (0.0, 0.1, 0.3, 1.0, 2.0)
 # Failures that another try would only repeat.
-_FINAL = re.compile(
-    r"\b(HTTP|response)\D{1,20}4(?!08|29)\d\d\b|Range downloading not supported|not in a format|time after time"
-)
+_FINAL = re.compile(r"(HTTP|response)\D{1,20}4(?!08|29)\d\d\b|Range download|not in a format|time after time")
 _HANDLE, _SIZE = ctypes.c_void_p, ctypes.c_size_t
 _FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "VSIErrorReset": (None,),
@@ -66,7 +64,7 @@ def retried(read: Callable[[], T], urls: Sequence[str]) -> T:
 
 
 def _start_afresh(urls: Sequence[str], pause: float) -> None:
-    """Wait, and make GDAL forget the files, since it keeps a failed or partial answer as it does any other."""
+    """Wait, and make GDAL forget the files, since it also keeps a failed or partial answer."""
     time.sleep(pause)
     for url in urls:
         _gdal().VSICurlPartialClearCache(gdal_path(url).encode())
@@ -109,7 +107,9 @@ class _VirtualFile(io.RawIOBase):
         return done
 
     def _read(self, view: memoryview) -> int:
-        return int(_gdal().VSIFReadL((ctypes.c_char * len(view)).from_buffer(view), 1, len(view), self._handle))
+        return int(
+            _gdal().VSIFReadL((ctypes.c_char * len(view)).from_buffer(view), 1, len(view), self._handle)
+        )
 
     def close(self) -> None:
         handle, self._handle = self._handle, None

@@ -80,7 +80,9 @@ class Resources:
         folder = locate(self.scratch, "--scratch")
         # A cluster's workers may have a folder that this machine lacks.
         if not os.path.isdir(folder) and not (self.scheduler or active_client()):
-            raise UsageError(f"--scratch is {redact(folder)}, but it must be a local folder that exists, or off.")
+            raise UsageError(
+                f"--scratch is {redact(folder)}, but it must be a local folder that exists, or off."
+            )
         return folder
 
     def reading_once(self, cubes: Sequence[xr.DataArray]) -> AbstractContextManager[list[xr.DataArray]]:
