@@ -1,4 +1,4 @@
-"""The benchmark scene, in any size and layout: ten USGS spectra, Dirichlet 0.2, noise 0.005."""
+"""The scenes: ten USGS spectra mixed in any size and layout, and one like a delivered EnMAP product."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import rasterio
+import rasterio.shutil
 from rasterio.windows import Window
 
 import unmix
@@ -13,6 +14,8 @@ from benchmarks.common import data_file
 
 ROWS, COLS, BANDS = 2000, 1000, 224
 PLAIN = "pixel-interleaved GeoTIFF"
+_GRID = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 400_000, 0, -30, 5_800_000)}
+_NODATA = -32768
 _TILED = {"tiled": True, "blockxsize": 256, "blockysize": 256}
 LAYOUTS: dict[str, dict[str, Any]] = {
     PLAIN: {},
@@ -55,13 +58,56 @@ def scene(folder: Path, rows: int = ROWS, layout: str = PLAIN) -> Path:
     if profile["driver"] == "GTiff":
         profile = {"interleave": "pixel", "bigtiff": "IF_SAFER", **profile}
     if not (done := path.with_suffix(".done")).exists():
-        grid = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 400_000, 0, -30, 5_800_000)}
-        with rasterio.open(path, "w", height=rows, width=COLS, count=BANDS, **grid, **profile) as file:
+        with rasterio.open(path, "w", height=rows, width=COLS, count=BANDS, **_GRID, **profile) as file:
             if whole := profile["dtype"] == "int16":
                 file.scales = [1e-4] * BANDS
             for window, values in _strips(rows):
                 file.write(np.rint(values * 1e4).astype(np.int16) if whole else values, window=window)
         done.touch()
+    return _cached(path)
+
+
+def delivered(folder: Path, side: int = 1000, *, cog: bool = False, seed: int = 0) -> Path:
+    """Write a square int16 scene mixed from real EnMAP pixels: uncompressed, or as a DEFLATE COG."""
+    path = folder / f"enmap-{side}-{seed}{'-cog' * cog}.tif"
+    if not path.exists():
+        draft = path.with_suffix(".part")
+        if cog:
+            plain = delivered(folder, side, seed=seed)
+            rasterio.shutil.copy(
+                plain, draft, driver="COG", compress="deflate", blocksize=512, overviews="none"
+            )
+        else:
+            _mix_tiles(draft, side, np.random.default_rng(seed))
+        draft.replace(path)
+    return _cached(path)
+
+
+def _mix_tiles(path: Path, side: int, rng: np.random.Generator) -> None:
+    """Make each pixel a mixture of two real ones, with noise of 0.002."""
+    stacks = []
+    for name in sorted(data_file("enmap").glob("enmap_potsdam_tile_*.tif")):
+        with rasterio.open(name) as tile:
+            stacks.append(tile.read().reshape(BANDS, -1).T)
+            tags = [tile.tags(band) for band in tile.indexes]
+    real = np.concatenate(stacks)
+    absent = (real == _NODATA).all(axis=0)
+    shape = {"height": side, "width": side, "count": BANDS, "dtype": "int16", "nodata": _NODATA}
+    with rasterio.open(path, "w", "GTiff", interleave="pixel", **shape, **_GRID) as file:
+        file.scales = [1e-4] * BANDS
+        for band, items in enumerate(tags, 1):
+            file.update_tags(band, **items)
+        for top in range(0, side, 100):
+            count = min(100, side - top) * side
+            one, other = real[rng.integers(len(real), size=(2, count))]
+            mixed = one + rng.random((count, 1), np.float32) * (other - one)
+            mixed += 20 * rng.standard_normal(mixed.shape, np.float32)
+            stored = np.where(absent, _NODATA, np.rint(mixed)).astype(np.int16)
+            file.write(stored.T.reshape(BANDS, -1, side), window=Window(0, top, side, count // side))
+
+
+def _cached(path: Path) -> Path:
+    """Bring a file into the page cache."""
     with path.open("rb", buffering=0) as stream:
         while stream.read(2**24):
             pass
