@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from unmix._extractors import mve, spa, vca, volume
+from unmix._extractors import archetypes, min_volume, mve, spa, vca, volume
 from unmix._extractors.auto import search as auto
 from unmix._hooks import hookimpl
 
@@ -21,4 +21,6 @@ def unmix_extractors() -> dict[str, Callable[..., Any]]:
         "mve-spa": mve.mve_spa,
         "vca": vca.vca,
         "n-findr": volume.n_findr,
+        "min-vol": min_volume.min_vol,
+        "archetypes": archetypes.archetypes,
     }
