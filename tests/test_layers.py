@@ -21,7 +21,7 @@ LAYERS = [
     {"_geo"},
     {"_files", "_pixels"},
     {"_kernels"},
-    {"_compute", "_hooks", "_missing", "_solver_names"},
+    {"_compute", "_hooks", "_missing"},
     {"_errors", "_version"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
@@ -55,7 +55,7 @@ def test_outsiders_use_the_public_api_alone(folder):
 
 def test_the_public_names_are_those_promised():
     promised = """Pixels Raster UnmixError UnmixWarning __version__ abundance_rmse abundances compare extract
-        hookimpl identify open_cube plot read_library register_extractor run spectral_angles testing
+        hookimpl identify open_cube plot read_library register_extractor register_solver run spectral_angles testing
         write_geotiff"""
     assert sorted(dir(unmix)) == sorted(promised.split())
     assert all(getattr(unmix, name) for name in dir(unmix))

@@ -22,7 +22,7 @@ if _TYPE_CHECKING:
     from unmix._libraries.read import read_library
     from unmix._pipeline.run import run
     from unmix._pixels import Pixels
-    from unmix._registry import register_extractor
+    from unmix._registry import register_extractor, register_solver
     from unmix._writers.geotiff import write_geotiff
 
 # Names load on first use, which keeps `unmix --help` clear of NumPy, xarray, dask and GDAL.
@@ -38,6 +38,7 @@ _HOMES = {
     "open_cube": "_api.open_cube",
     "read_library": "_libraries.read",
     "register_extractor": "_registry",
+    "register_solver": "_registry",
     "run": "_pipeline.run",
     "spectral_angles": "_api.metrics",
     "write_geotiff": "_writers.geotiff",
@@ -58,6 +59,7 @@ __all__ = [
     "open_cube",
     "read_library",
     "register_extractor",
+    "register_solver",
     "run",
     "spectral_angles",
     "write_geotiff",

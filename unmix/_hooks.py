@@ -1,4 +1,4 @@
-"""The hooks through which built-in and third-party extractors and readers register."""
+"""The hooks through which built-in and third-party extractors, solvers and readers register."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -14,6 +14,11 @@ hookimpl = pluggy.HookimplMarker(PROJECT)
 @hookspec
 def unmix_extractors() -> Mapping[str, Callable[..., Any]]:  # type: ignore[empty-body]
     """Return extractors by name. Each is called as `extractor(pixels, n, **options)`."""
+
+
+@hookspec
+def unmix_solvers() -> Mapping[str, Callable[..., Any]]:  # type: ignore[empty-body]
+    """Return solvers by name. Each is called as `solver(endmembers, **options)`, and gives a `solve`."""
 
 
 @hookspec

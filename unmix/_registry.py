@@ -1,4 +1,4 @@
-"""The extractors and readers that are installed, and the plugins that are broken."""
+"""The extractors, solvers and readers that are installed, and the plugins that are broken."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -13,20 +13,27 @@ from unmix import _hooks
 from unmix._errors import UsageError, cause, warn
 
 BUILT_IN = "unmix"
-_SESSION = "register_extractor"
-_BUILT_IN_MODULES = ("unmix._readers", "unmix._extractors")
-_HOOKS = {"extractor": "unmix_extractors", "reader": "unmix_readers"}
+_BUILT_IN_MODULES = ("unmix._readers", "unmix._extractors", "unmix._solvers")
+_HOOKS = {"extractor": "unmix_extractors", "solver": "unmix_solvers", "reader": "unmix_readers"}
+# What a user calls each kind that is chosen by name.
+_NOUNS = {"extractor": "method", "solver": "solver"}
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One extractor or reader, and the package that it came from."""
+    """One extractor, solver or reader, and the package that it came from."""
 
     kind: str
     name: str
     function: Callable[..., Any]
     package: str
     version: str = ""
+
+    @property
+    def title(self) -> str:
+        """The start of a sentence about it."""
+        package = "" if self.package == BUILT_IN else f" ({self.package})"
+        return f"The {_NOUNS.get(self.kind, self.kind)} {self.name!r}{package}"
 
 
 class Registry:
@@ -78,12 +85,13 @@ def _offers(plugin: object) -> dict[str, dict[str, Callable[..., Any]]]:
             raise UsageError(f"its {hook} is not marked with @unmix.hookimpl.")
     if not offers:
         raise UsageError(
-            "it has no hook. Its entry point must name a module with unmix_extractors or unmix_readers."
+            f"it has no hook. Its entry point must name a module with {' or '.join(_HOOKS.values())}."
         )
     return offers
 
 
-def _canonical(name: str) -> str:
+def canonical(name: str) -> str:
+    """Return the one spelling of a name."""
     return name.strip().lower().replace("²", "2").replace("_", "-")
 
 
@@ -96,7 +104,7 @@ def _checked(hook: str, offer: object) -> dict[str, Callable[..., Any]]:
             raise UsageError(f"{hook} got the name {name!r}; use letters, digits and hyphens.")
         if not callable(function):
             raise UsageError(f"{hook} got {type(function).__name__} for {name!r}, not a function.")
-        if (other := spellings.setdefault(_canonical(name), name)) != name:
+        if (other := spellings.setdefault(canonical(name), name)) != name:
             raise UsageError(f"{hook} got both {other!r} and {name!r}, which count as one name.")
     return {name: offer[spelling] for name, spelling in spellings.items()}
 
@@ -104,7 +112,7 @@ def _checked(hook: str, offer: object) -> dict[str, Callable[..., Any]]:
 def _clash(rivals: list[Entry]) -> str:
     kind, name = rivals[0].kind, rivals[0].name
     text = f"The {kind} name {name!r} is claimed by {' and by '.join(e.package for e in rivals)}."
-    if kind == "extractor":
+    if kind in _NOUNS:
         text += f" Ask for {' or '.join(repr(f'{e.package}:{name}') for e in rivals)}."
     return text
 
@@ -127,20 +135,32 @@ def readers() -> list[Entry]:
     return sorted(found, key=lambda entry: entry.package == BUILT_IN)
 
 
+def _names(kind: str) -> list[str]:
+    return list(dict.fromkeys(entry.name for entry in registry().entries if entry.kind == kind))
+
+
 def extractor_names() -> list[str]:
     """Return the name of every extractor."""
-    return list(dict.fromkeys(entry.name for entry in registry().entries if entry.kind == "extractor"))
+    return _names("extractor")
 
 
 def find_extractor(method: str) -> Entry:
     """Look up an extractor by its name, or by `package:name` where two packages claim the name."""
-    package, _, name = _canonical(str(method)).rpartition(":")
-    rivals = [e for e in registry().named("extractor", name) if package in ("", _canonical(e.package))]
+    return _find("extractor", method)
+
+
+def find_solver(solver: str) -> Entry:
+    """Look up a solver likewise."""
+    return _find("solver", solver)
+
+
+def _find(kind: str, wanted: str) -> Entry:
+    package, _, name = canonical(str(wanted)).rpartition(":")
+    rivals = [e for e in registry().named(kind, name) if package in ("", canonical(e.package))]
     if not rivals:
+        noun = _NOUNS[kind]
         broken = "".join(f" The plugin {who} is broken: {why.rstrip('.')}." for who, why in registry().broken)
-        raise UsageError(
-            f"Unknown method {method!r}. The methods are {', '.join(extractor_names())}.{broken}"
-        )
+        raise UsageError(f"Unknown {noun} {wanted!r}. The {noun}s are {', '.join(_names(kind))}.{broken}")
     if len(rivals) > 1:
         if rivals[0].package != BUILT_IN:
             raise UsageError(_clash(rivals))
@@ -154,10 +174,25 @@ def register_extractor(name: str, function: Callable[..., Any]) -> None:
     Registering a name again replaces the function, so a notebook cell can be run twice. The name of a
     built-in or installed extractor is refused.
     """
-    ((name, function),) = _checked(_SESSION, {name: function}).items()
-    entry = Entry("extractor", name, function, _SESSION)
-    for rival in registry().named("extractor", name):
-        if rival.package != _SESSION:
+    _register("extractor", name, function)
+
+
+def register_solver(name: str, function: Callable[..., Any]) -> None:
+    """Make `function(endmembers, **options)` available as `solver=name` in this process, without packaging.
+
+    The function gets float64 endmembers `(n, bands)`, and returns `solve`. `solve(values)` gets finite pixels
+    `(pixels, bands)`, and returns their fractions `(pixels, n)`, or a dict with those under `"abundance"` and
+    further layers `(pixels,)` by name. Registering a name again replaces the function. The name of a built-in
+    or installed solver is refused.
+    """
+    _register("solver", name, function)
+
+
+def _register(kind: str, name: str, function: Callable[..., Any]) -> None:
+    package = f"register_{kind}"
+    ((name, function),) = _checked(package, {name: function}).items()
+    for rival in registry().named(kind, name):
+        if rival.package != package:
             raise UsageError(f"Cannot register {name!r}: {rival.package} has that name. Choose another.")
         registry().entries.remove(rival)
-    registry().entries.append(entry)
+    registry().entries.append(Entry(kind, name, function, package))

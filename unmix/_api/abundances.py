@@ -1,6 +1,6 @@
 """How much of each endmember is in every pixel."""
 
-from dataclasses import astuple
+from collections.abc import Mapping
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -8,26 +8,23 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
-from dask.graph_manipulation import bind
 
 from unmix._api.inputs import Input, as_input
-from unmix._api.surveyed import surveyed
-from unmix._cube.once import ONCE
+from unmix._api.mapping import mapped
+from unmix._api.surveyed import Scene, surveyed
+from unmix._compute import one_blas_thread
 from unmix._errors import UnmixError, UsageError, warn
-from unmix._geo.georef import georeference_like
 from unmix._libraries.matching import as_spectra, check_gaps, resample, scale_factor
 from unmix._libraries.spectra import numbered
-from unmix._pixels.blocks import windows
-from unmix._pixels.fitting import Fitter
 from unmix._pixels.magnitude import check_magnitude
-from unmix._pixels.source import in_threads
-from unmix._pixels.sparse import SparseSource
-from unmix._solver_names import SOLVERS
+from unmix._pixels.mapping import Mapper
+from unmix._registry import find_solver
+from unmix._solvers.contract import Choice
+from unmix._solvers.fitter import Fitter
 
 # Where an endmember was found says nothing about a map's own pixels, and would clash with their coordinates.
 _POSITIONS = ("pixel", "row", "col", "x", "y", "scene")
-_SCALE_SAMPLE = 4096
+_SAMPLE = 4096
 
 
 def abundances(
@@ -37,8 +34,9 @@ def abundances(
     *,
     normalize: bool = False,
     library_scale: float | None = None,
+    **options: Any,
 ) -> xr.Dataset:
-    """Find the mixture of `endmembers` that is nearest to each pixel, by exact least squares.
+    """Find the mixture of `endmembers` that is nearest to each pixel.
 
     Args:
         data: Anything that `extract` takes, except a list.
@@ -47,73 +45,101 @@ def abundances(
             judges its bands and finds any power of ten between the two scales. For other spectra that
             are not from `extract`, computing the maps of a file takes one more pass to judge its bands.
         solver: `fcls` (fractions are nonnegative and sum to 1), `nnls` (nonnegative), `scls` (sum to 1),
-            `ucls` (free), or `scaled` (`nnls` divided by its sum, which is returned as `brightness`).
+            `ucls` (free), `scaled` (`nnls` divided by its sum, which is returned as `brightness`), `auto`
+            (`fcls` or `scaled`, chosen in one pass over `data`), `sparse` (few spectra a pixel), or a plugin's.
         normalize: Scale pixels and endmembers to unit length first, so that shading does not count.
         library_scale: Multiply the endmembers by this, in place of the search for a power of ten.
+        **options: The solver's own options.
 
     Returns:
-        `abundance (endmember, y, x)` and `rmse (y, x)`, the root mean square residual in the units of `data`;
-        for a matrix, `pixel` replaces `y, x`. They are float64, NaN where a pixel is missing, and lazy if
-        `data` is: compute the whole `Dataset` at once to read the scene once.
+        `abundance (endmember, y, x)`; `rmse (y, x)`, the root mean square residual in the units of `data`; and
+        any layers `(y, x)` of the solver's own. For a matrix, `pixel` replaces `y, x`. They are float64, NaN
+        where a pixel is missing, and lazy if `data` is: compute the whole `Dataset` at once to read the scene
+        once. `attrs` names the `solver`, and for `auto` the one `chosen` and `why`.
+
+    Warns:
+        UnmixWarning: The fit explains little of the pixels, or the fractions are absurd. This is checked for
+            data in memory, and for lazy data if a pass over it is made anyway.
 
     Example:
         >>> abundances([[0.25, 1.5]], [[1, 0], [0, 2]]).abundance.values.round(6).tolist()
         [[0.25], [0.75]]
     """
-    solver, spectra = check_solver(solver), as_spectra(endmembers, "endmembers")
-    if library_scale is not None or ("library" in spectra.attrs and "left_out" not in spectra.coords):
-        spectra = matched(data, spectra, library_scale)
-    stack, n = layers(data, spectra, solver, normalize), len(spectra)
+    choice, spectra, sample = choose_solver(solver, options), as_spectra(endmembers, "endmembers"), None
+    unmatched = "library" in spectra.attrs and "left_out" not in spectra.coords
+    if library_scale is not None or unmatched or choice.takes_sample:
+        spectra, scene = matched_scene(data, spectra, library_scale, rescale=unmatched)
+        sample = sample_of(scene)[1]
+    stack, fitter = fitted(data, spectra, choice, normalize, sample)
+    n = len(spectra)
     coords: dict[Any, Any] = {"endmember": numbered(n)}
     coords |= {
         name: coord.variable
         for name, coord in spectra.coords.items()
-        if coord.dims == ("endmember",) and name not in _POSITIONS and name not in stack.coords
+        if coord.dims == ("endmember",) and name not in (*_POSITIONS, "rmse", *fitter.own, *stack.coords)
     }
-    maps = {"abundance": stack[:n].rename(layer="endmember").assign_coords(coords), "rmse": stack[n]}
-    if solver == "scaled":
-        maps["brightness"] = stack[n + 1]
+    maps = {name: stack[n + k] for k, name in enumerate(["rmse", *fitter.own])}
     scale = {key: value for key, value in spectra.attrs.items() if key == "library_scale"}
-    return xr.Dataset(maps, attrs={"solver": solver, **scale})
+    return xr.Dataset(
+        {"abundance": stack[:n].rename(layer="endmember").assign_coords(coords), **maps},
+        attrs={**fitter.notes, "solver": choice.name, **scale},
+    )
 
 
-def check_solver(name: str) -> str:
-    """Return a solver's name as `SOLVERS` spells it."""
-    if (solver := str(name).strip().lower()) not in SOLVERS:
-        raise UsageError(f"Unknown solver {name!r}. The solvers are {', '.join(SOLVERS)}.")
-    return solver
+def choose_solver(name: str, options: Mapping[str, Any]) -> Choice:
+    """Look up a solver, and refuse options that it does not take."""
+    entry = find_solver(name)
+    return Choice(entry.name, entry.title, entry.function, options)
 
 
 def matched(data: Any, endmembers: Any, library_scale: float | None = None) -> xr.DataArray:
     """Survey the data, and return the endmembers on its usable bands and on its scale."""
+    return matched_scene(data, endmembers, library_scale)[0]
+
+
+def matched_scene(
+    data: Any, endmembers: Any, library_scale: float | None = None, *, rescale: bool = True
+) -> tuple[xr.DataArray, Scene]:
+    """Do as `matched` does, also for a list of cubes, and return the survey too."""
     if library_scale is not None and not (isinstance(library_scale, Real) and 0 < library_scale < np.inf):
         raise UsageError(f"library_scale is {library_scale!r}, but it must be a positive number.")
-    spectra, finite = _on_bands(as_input(data), endmembers)
+    several = isinstance(data, list) and bool(data) and all(getattr(part, "ndim", 0) == 3 for part in data)
+    spectra, finite = _on_bands(as_input(data[0] if several else data), endmembers)
     scene = surveyed(data, np.where(finite, "", "not in endmembers"))
     values, attrs = spectra.values[:, scene.used], dict(spectra.attrs)
-    if library_scale is None and "library" in attrs:
-        library_scale = scale_factor(values, scene.pixels.sample(_SCALE_SAMPLE)[1])
+    if library_scale is None and rescale and "library" in attrs:
+        library_scale = scale_factor(values, scene.pixels.sample(_SAMPLE)[1])
         if library_scale != 1:
             warn(f"{attrs['library']} was multiplied by {library_scale:g} to put it on the scene's scale.")
     if library_scale is not None:
         values, attrs["library_scale"] = values * library_scale, float(library_scale)
     result = scene.on_all_bands(values)
     coords = {name: coord.variable for name, coord in spectra.coords.items() if coord.dims == ("endmember",)}
-    return result.assign_coords(coords).assign_attrs(attrs | result.attrs)
+    return result.assign_coords(coords).assign_attrs(attrs | result.attrs), scene
 
 
-def layers(data: Any, endmembers: Any, solver: str, normalize: bool) -> xr.DataArray:
-    """Return the n abundances, the RMSE and any brightness as one array, which one pass computes."""
+def sample_of(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+    """Return the indices of evenly drawn pixels, and their values in all bands, with NaN in those left out."""
+    indices, values = scene.pixels.sample(min(_SAMPLE, len(scene.store.sample.indices) or _SAMPLE))
+    return indices, scene.on_all_bands(values).values
+
+
+@one_blas_thread
+def fitted(
+    data: Any, endmembers: Any, choice: Choice, normalize: bool, sample: np.ndarray | None
+) -> tuple[xr.DataArray, Fitter]:
+    """Return the n abundances, the RMSE and the solver's own layers as one array, which one pass computes."""
     source = as_input(data)
     spectra, used = _on_bands(source, endmembers)
     check_magnitude(spectra.values[:, used], "The endmembers' values")
-    fitter = Fitter(spectra.values, used, solver, bool(normalize), source.fill)
-    values = _fitted(source, fitter, judge=source.from_file and "left_out" not in spectra.coords)
-    stack = xr.DataArray(
-        values if source.is_image else values[:, :, 0], dims=("layer", *source.labels.dims[1:])
-    )
-    stack.name = None
-    return georeference_like(stack, source.labels)
+    build = partial(Fitter, choice, spectra.values, bool(normalize), sample)
+    fitter = build(used)
+    unjudged = source.from_file and "left_out" not in spectra.coords
+    return mapped(source, fitter.mapper, "abundances", partial(_mapper, build) if unjudged else None), fitter
+
+
+def _mapper(build: "partial[Fitter]", used: np.ndarray) -> Mapper:
+    return build(used).mapper
 
 
 def _on_bands(source: Input, endmembers: Any) -> tuple[xr.DataArray, np.ndarray]:
@@ -129,39 +155,3 @@ def _on_bands(source: Input, endmembers: Any) -> tuple[xr.DataArray, np.ndarray]
     if not used.any():
         raise UnmixError("No good band of the data has a finite value in every endmember.")
     return on_bands, used
-
-
-def _fitted(source: Input, fitter: Fitter, judge: bool) -> Any:
-    """Fit every pixel. With `judge`, no survey has yet found the bands that most pixels lack."""
-    values = source.values
-    if isinstance(values, da.Array):
-        chunks = ((fitter.layers,), *values.chunks[1:])
-        name = f"abundances-{tokenize(values, judge, *astuple(fitter))}"
-        options: dict[str, Any] = {"name": name, "chunks": chunks, "meta": np.empty((0, 0, 0))}
-        if not judge:
-            return values.map_blocks(fitter, **options)
-        shortfall = _shortfall(values, fitter, name)
-        # Chunks that were read for the count, or before its end, would all be held until then.
-        return da.map_blocks(partial(_fit_chunk, fitter), bind(values, shortfall), shortfall, **options)
-    if source.is_sparse:
-        out = np.full((source.pixels, fitter.layers), np.nan)
-        fitter.fit(SparseSource.of(values, fitter.used).block, out)
-        return out.T[:, :, None]
-    if judge:
-        fitter = fitter.without_missing(fitter.shortfall(values))
-    out, pieces = np.empty((fitter.layers, *values.shape[1:])), list(windows(values.shape))
-    tasks = [partial(fitter, values[:, rows, cols]) for rows, cols in pieces]
-    for (rows, cols), block in zip(pieces, in_threads(tasks), strict=True):
-        out[:, rows, cols] = block
-    return out
-
-
-def _shortfall(values: da.Array, fitter: Fitter, name: str) -> da.Array:
-    """Return, lazily, the whole scene's shortfall of each band."""
-    meta = np.empty((0, 0, 0), np.int64)
-    counts = values.map_blocks(fitter.shortfall, chunks=(len(values), 1, 1), meta=meta)
-    return counts.sum(axis=(1, 2), keepdims=True).map_blocks(np.asarray, name=ONCE + name, meta=meta)
-
-
-def _fit_chunk(fitter: Fitter, chunk: np.ndarray, shortfall: np.ndarray) -> np.ndarray:
-    return fitter.without_missing(shortfall)(chunk)

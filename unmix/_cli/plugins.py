@@ -7,14 +7,16 @@ import click
 from unmix._cli.terminal import say, table
 from unmix._version import __version__
 
+_HEADINGS = {"extractor": "Extractors (--method)", "solver": "Solvers (--solver)", "reader": "Readers"}
 
-@click.command(short_help="List the extractors and readers.")
+
+@click.command(short_help="List the extractors, solvers and readers.")
 def plugins() -> None:
-    """List every extractor and reader with its package, and every broken plugin with its cause."""
+    """List every extractor, solver and reader with its package, and every broken plugin with its cause."""
     from unmix._registry import BUILT_IN, registry
 
     found = registry()
-    for kind, heading in (("extractor", "Extractors (--method)"), ("reader", "Readers")):
+    for kind, heading in _HEADINGS.items():
         say(heading)
         rows = [
             (

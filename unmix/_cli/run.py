@@ -5,7 +5,6 @@ from typing import Any
 import click
 
 from unmix._cli import flags
-from unmix._solver_names import SOLVERS
 
 
 @click.command(cls=flags.Command, short_help="Find endmembers and write abundance maps.")
@@ -27,7 +26,7 @@ from unmix._solver_names import SOLVERS
 )
 @click.option("--shared-endmembers", is_flag=True, help="Find one set of endmembers for all the scenes.")
 @click.option(
-    "--solver", metavar="NAME", default="fcls", show_default=True, help=f"One of {', '.join(SOLVERS)}."
+    "--solver", metavar="NAME", default="fcls", show_default=True, help="The solver."
 )
 @click.option("--normalize", is_flag=True, help="Unmix spectra at unit length, against shading.")
 @click.option("--library", metavar="FILE", help="Take the endmembers from this spectral library.")
