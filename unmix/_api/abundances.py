@@ -14,17 +14,19 @@ from unmix._api.mapping import mapped
 from unmix._api.surveyed import Scene, surveyed
 from unmix._compute import one_blas_thread
 from unmix._errors import UnmixError, UsageError, warn
-from unmix._libraries.matching import as_spectra, check_gaps, resample, scale_factor
+from unmix._libraries.matching import as_spectra, check_gaps, may_rescale, resample, scale_factor
 from unmix._libraries.spectra import numbered
 from unmix._pixels.magnitude import check_magnitude
 from unmix._pixels.mapping import Mapper
 from unmix._registry import find_solver
+from unmix._solvers.auto import affordable
 from unmix._solvers.contract import Choice
+from unmix._solvers.diagnosis import Diagnosis
 from unmix._solvers.fitter import Fitter
 
 # Where an endmember was found says nothing about a map's own pixels, and would clash with their coordinates.
 _POSITIONS = ("pixel", "row", "col", "x", "y", "scene")
-_SAMPLE = 4096
+_SAMPLE, _CHECKED = 4096, 512
 
 
 def abundances(
@@ -78,12 +80,40 @@ def abundances(
         for name, coord in spectra.coords.items()
         if coord.dims == ("endmember",) and name not in (*_POSITIONS, "rmse", *fitter.own, *stack.coords)
     }
+    if (seen := _diagnosis(data, stack, fitter, sample)) is not None:
+        seen.warn(np.asarray(coords["endmember"]).astype(str).tolist())
     maps = {name: stack[n + k] for k, name in enumerate(["rmse", *fitter.own])}
     scale = {key: value for key, value in spectra.attrs.items() if key == "library_scale"}
     return xr.Dataset(
         {"abundance": stack[:n].rename(layer="endmember").assign_coords(coords), **maps},
         attrs={**fitter.notes, "solver": choice.name, **scale},
     )
+
+
+@one_blas_thread
+def _diagnosis(data: Any, stack: xr.DataArray, fitter: Fitter, sample: np.ndarray | None) -> Diagnosis | None:
+    """Look at some pixels that cost no pass: those of a result in memory, or else the survey's sample."""
+    source = as_input(data)
+    if isinstance(stack.data, da.Array) or source.is_sparse:
+        return None if sample is None else diagnosed(fitter, sample)
+    layers = stack.values.reshape(len(stack), -1)
+    valid = np.flatnonzero(np.isfinite(layers[0]))
+    chosen = valid[np.linspace(0, len(valid) - 1, min(len(valid), _CHECKED)).astype(int)]
+    chosen = chosen[affordable(len(chosen), len(fitter.spectra))]
+    values = np.asarray(source.values[:, *np.divmod(chosen, source.values.shape[2])], np.float64).T
+    # The pass may have left out more bands, which most pixels lack.
+    whole = np.isfinite(values[:, fitter.used]).all(axis=0)
+    if not chosen.size or not whole.any():
+        return None
+    spectra, values = fitter.spectra[:, whole], values[:, fitter.used][:, whole]
+    return Diagnosis.of(spectra, values, layers[:, chosen].T, fitter.normalize)
+
+
+@one_blas_thread
+def diagnosed(fitter: Fitter, sample: np.ndarray) -> Diagnosis:
+    """Solve the affordable part of a sample that has all the data's bands."""
+    values = sample[affordable(len(sample), len(fitter.spectra))][:, fitter.used]
+    return Diagnosis.of(fitter.spectra, values, fitter.fit(values), fitter.normalize)
 
 
 def choose_solver(name: str, options: Mapping[str, Any]) -> Choice:
@@ -104,10 +134,11 @@ def matched_scene(
     if library_scale is not None and not (isinstance(library_scale, Real) and 0 < library_scale < np.inf):
         raise UsageError(f"library_scale is {library_scale!r}, but it must be a positive number.")
     several = isinstance(data, list) and bool(data) and all(getattr(part, "ndim", 0) == 3 for part in data)
-    spectra, finite = _on_bands(as_input(data[0] if several else data), endmembers)
+    source = as_input(data[0] if several else data)
+    spectra, finite = _on_bands(source, endmembers)
     scene = surveyed(data, np.where(finite, "", "not in endmembers"))
     values, attrs = spectra.values[:, scene.used], dict(spectra.attrs)
-    if library_scale is None and rescale and "library" in attrs:
+    if library_scale is None and rescale and may_rescale(spectra, source.labels):
         library_scale = scale_factor(values, scene.pixels.sample(_SAMPLE)[1])
         if library_scale != 1:
             warn(f"{attrs['library']} was multiplied by {library_scale:g} to put it on the scene's scale.")

@@ -23,7 +23,7 @@ _COLUMNS = {
 @click.option(
     "--method", "methods", metavar="NAME", multiple=True, help="Try only this one. Repeat it, or use commas."
 )
-@flags.extraction
+@flags.named("reduce", "refine", "seed")
 @flags.reading
 @flags.resources
 def compare(scene: str, n: int, reference: str | None, methods: tuple[str, ...], **keywords: Any) -> int:
@@ -41,7 +41,7 @@ def compare(scene: str, n: int, reference: str | None, methods: tuple[str, ...],
     from unmix._errors import UnmixError
     from unmix._libraries.read import read_library
     from unmix._pipeline.batch.resources import Resources
-    from unmix._pipeline.reading_options import Reading
+    from unmix._pipeline.options import Reading
 
     resources = Resources.taken_from(keywords)
     request = {key: keywords.pop(key) for key in ("reduce", "refine", "seed")}

@@ -31,7 +31,7 @@ def info(scene: str, **keywords: Any) -> None:
     from unmix._api.find_reader import read_raster
     from unmix._files.paths import locate
     from unmix._geo.georef import grid_of
-    from unmix._pipeline.reading_options import Reading
+    from unmix._pipeline.options import Reading
     from unmix._pipeline.warning_log import collecting
 
     reading = Reading(**keywords).checked()

@@ -7,7 +7,7 @@ from typing import Any
 
 from unmix._cli.terminal import complain, counted, figure, nearby, say, spans, table
 from unmix._pipeline.batch.runner import Runner, Task
-from unmix._pipeline.result.record import RECORD, Count, Endmember, Group, Record
+from unmix._pipeline.result.record import RECORD, STYLE_SUFFIX, Count, Endmember, Group, Record, RunnerUp
 
 _MOST_ROWS = 15
 
@@ -19,6 +19,7 @@ class Summary:
         self._runner, self._quiet = runner, runner.job.resources.quiet
         self._batch = len(runner.tasks) > 1
         self._ended = self._warned = 0
+        self._advice: list[str] = []
 
     def tell(self, task: Task) -> None:
         """Report a scene that has ended, or that waits for another run."""
@@ -36,6 +37,7 @@ class Summary:
         elif self._batch:
             again = f" Redone, as {task.replaced}." * bool(task.replaced)
             say(f"{count}{name}: {_in_brief(task.record)}{again}")
+            self._advice = self._advice or [f"Advice, for {name}: {text}" for text in task.record["advice"]]
         else:
             _describe(task, task.record)
 
@@ -52,8 +54,10 @@ class Summary:
         """Report the batch."""
         if self._batch and not self._quiet:
             done = [task.record for task in self._runner.tasks if task.record and task.status == "done"]
-            if done and "shared" in done[0]["sources"]:
+            if done and "shared" in done[0]["sources"] and done[0]["method"]:
                 _listing(done[0]["endmembers"], _SHARED_COLUMNS)
+            for line in self._advice:
+                say(line)
             counts = Counter(task.status for task in self._runner.tasks)
             outcome = ", ".join(f"{counts[s]:,} {s}" for s in ("done", "skipped", "failed") if counts[s])
             tables = " and ".join(map(nearby, self._runner.tables))
@@ -63,6 +67,8 @@ class Summary:
 def _found(record: Record) -> str:
     count = record["count"]
     text = counted(count["n"], "shared endmember" if "shared" in record["sources"] else "endmember")
+    if record["model"]["job"] != "abundances":
+        text = f"{record['model']['name']} of {len(record['classes'])} classes, with {count['n']:,} spectra"
     if count["source"] == "library":
         scale = record["library_scale"]
         return f"{text} from the library" + ("" if scale in (None, 1) else f" (multiplied by {scale:g})")
@@ -75,24 +81,50 @@ def _in_brief(record: Record) -> str:
         "pixel": record["pixels"]["total"] - record["pixels"]["used"],
     }
     left_out = " and ".join(counted(count, noun) for noun, count in gone.items() if count)
-    text = f"{_found(record)}, RMSE {figure(record['fit']['rmse'])}."
+    rmse = record["fit"]["rmse"]
+    text = _found(record) + ("." if rmse is None else f", RMSE {figure(rmse)}.")
     return f"{text} Left out {left_out}." if left_out else text
 
 
 def _describe(task: Task, record: Record) -> None:
     say(f"{task.place.name}: {_found(record)}, in {task.seconds:.1f} s")
-    _listing(record["endmembers"], _ENDMEMBER_COLUMNS)
+    if record["model"]["job"] == "abundances":
+        _listing(record["endmembers"], _ENDMEMBER_COLUMNS)
     _listing(record["classes"], _CLASS_COLUMNS)
-    fit, options = record["fit"], record["options"]
-    solver = options["solver"] + ", normalized" * options["normalize"]
     facts = [
         *_estimate(record["count"]),
+        *_runners_up(record["runners_up"]),
         ("Bands", "; ".join(_bands(record))),
         ("Pixels", "; ".join(_pixels(record))),
-        ("Fit", f"RMSE {figure(fit['rmse'])}, worst pixel {figure(fit['max_rmse'])} ({solver})"),
-        ("Files", f"{nearby(task.place)}: {', '.join([*record['files'], RECORD])}"),
+        *_fit(record),
+        *(("Advice", text) for text in record["advice"]),
+        ("Files", f"{nearby(task.place)}: {', '.join(_files(record))}"),
     ]
     table(facts + [("Redone", f"as {task.replaced}")] * bool(task.replaced), "  ")
+
+
+def _fit(record: Record) -> Iterator[tuple[str, str]]:
+    fit, model = record["fit"], record["model"]
+    if fit["rmse"] is not None:
+        how = model["name"] + ", normalized" * record["options"]["normalize"]
+        yield "Fit", f"RMSE {figure(fit['rmse'])}, worst pixel {figure(fit['max_rmse'])} ({how})"
+    if notes := [f"{key.replace('_', ' ')}: {_note(value)}" for key, value in model["notes"].items()]:
+        yield "Solver" if model["job"] == "abundances" else "Model", "; ".join(notes)
+
+
+def _note(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_note(item)}" for key, item in value.items())
+    return figure(value) if isinstance(value, float) else f"{value:,}" if type(value) is int else str(value)
+
+
+def _runners_up(runners: Sequence[RunnerUp]) -> Iterator[tuple[str, str]]:
+    if placed := [f"{r['angle']:.1f}° at {r['row']}, {r['col']}" for r in runners if r["row"] is not None]:
+        yield "Runners-up", f"distinct spectra without an endmember: {'; '.join(placed)}"
+
+
+def _files(record: Record) -> list[str]:
+    return [*(name for name in record["files"] if not name.endswith(STYLE_SUFFIX)), RECORD]
 
 
 def _position(member: Endmember) -> str:

@@ -1,30 +1,33 @@
 """What all the scenes of one run have in common."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from unmix._api.extract import extract
+from unmix._api.classes import class_labels, several_classes
+from unmix._api.sample_spectra import sample_spectra
 from unmix._errors import UnmixError
-from unmix._files.text import quoted
+from unmix._geo.shapes import files_of, read_shapes
 from unmix._libraries.matching import resample
+from unmix._libraries.places import is_places, read_places
 from unmix._libraries.read import read_library
 from unmix._pipeline.batch.find_scenes import Scene
 from unmix._pipeline.batch.resources import Resources
 from unmix._pipeline.options import Options
 from unmix._pipeline.result import provenance
-from unmix._pipeline.result.maps import map_files
-from unmix._pipeline.result.record import ENDMEMBERS, REPORT, File
+from unmix._pipeline.result.record import ABUNDANCES, CLASSES, ENDMEMBERS, FRACTION, REPORT, RMSE, File
 from unmix._pipeline.warning_log import collecting
-
-_NO_CLASS = "unclassified"
 
 
 @dataclass
 class Job:
-    """A run's checked options and the libraries that they name. `notes` are warnings about all scenes."""
+    """A run's checked options and the libraries that they name. `notes` are warnings about all scenes.
+
+    `sources` describes the files of the libraries and the zones, by the name of their option.
+    """
 
     options: Options
     resources: Resources
@@ -34,23 +37,50 @@ class Job:
     notes: list[str] = field(default_factory=list)
     sources: dict[str, Any] = field(default_factory=dict)
     libraries: dict[str, xr.DataArray] = field(default_factory=dict)
-    class_column: str | None = None
 
     def read_libraries(self) -> None:
-        """Read `library` and `identify`, so that a bad one is reported before any scene is begun."""
-        for role in ("library", "identify"):
-            if (path := getattr(self.options, role)) is not None:
-                with collecting(self.notes):
-                    self.libraries[role] = read_library(path)
-                self.sources[role] = provenance.library_files(path)
+        """Read the libraries and the zones, so that a bad one is reported before any scene is begun."""
+        options = self.options
+        with collecting(self.notes):
+            if options.library is not None and is_places(options.library):
+                self._check_classes(_labels_of_places(options.library))
+                self.sources["library"] = provenance.fingerprints(files_of(options.library))
+            elif options.library is not None:
+                self._check_classes(self._read("library"))
+            if options.identify is not None:
+                self._read("identify")
+            if options.zones is not None:
+                read_shapes(options.zones, polygons=True)
+                self.sources["zones"] = provenance.fingerprints(files_of(options.zones))
+
+    def _read(self, role: str) -> xr.DataArray:
+        self.libraries[role] = read_library(path := getattr(self.options, role))
+        self.sources[role] = provenance.library_files(path)
+        return self.libraries[role]
+
+    def _check_classes(self, library: xr.DataArray) -> None:
         if self.options.group_by is not None:
-            self.class_column = _column(self.libraries["library"], str(self.options.group_by))
+            class_labels(library, str(self.options.group_by))
+        elif self.options.job != "abundances":
+            several_classes(library, getattr(self.options, self.options.job))
+
+    def library_for(self, cubes: Sequence[xr.DataArray]) -> xr.DataArray:
+        """Return the library. One of places is taken from the first of the cubes that holds them all."""
+        if "library" in self.libraries:
+            return self.libraries["library"]
+        refusals = []
+        for cube in cubes:
+            try:
+                return sample_spectra(cube, self.options.library)
+            except UnmixError as error:
+                refusals.append(error)
+        raise refusals[0]
 
     @property
     def files(self) -> list[str]:
-        """The files of a result, besides its record."""
-        maps = map_files(self.options.solver, self.options.group_by is not None)
-        return [*maps, ENDMEMBERS, *[REPORT] * self.report]
+        """The files that every release writes for these options, besides the record."""
+        maps = [ABUNDANCES, RMSE] if self.options.job == "abundances" else [FRACTION]
+        return [*maps, *[CLASSES] * (self.options.group_by is not None), ENDMEMBERS, *[REPORT] * self.report]
 
     def open(self, scene: Scene) -> tuple[xr.DataArray, list[File]]:
         """Open a scene, and describe its files as they are before any pixel is read."""
@@ -61,25 +91,11 @@ class Job:
             resample(self.libraries["identify"], cube)  # Refuses one of other bands before the long work.
         return cube, provenance.cube_files(cube.encoding["files"], [scene.path, *self.options.paths()])
 
-    def extract(self, data: xr.DataArray | list[xr.DataArray]) -> xr.DataArray:
-        """Find the endmembers of a cube, or of several together."""
-        o = self.options
-        return extract(data, o.n, o.method, reduce=o.reduce, refine=o.refine, seed=o.seed, **(o.option or {}))
 
-    def groups(self, endmembers: xr.DataArray) -> list[str] | None:
-        """Return the class of each endmember, if they are summed by class."""
-        if self.class_column is None:
-            return None
-        return [str(label).strip() or _NO_CLASS for label in endmembers[self.class_column].values]
-
-
-def _column(library: xr.DataArray, wanted: str) -> str:
-    columns = {str(key): str(key) for key, coord in library.coords.items() if coord.dims == ("endmember",)}
-    columns.setdefault("name", columns.pop("endmember"))
-    alike = [key for key in columns if key.casefold() == wanted.strip().casefold()]
-    if wanted not in columns and not alike:
-        raise UnmixError(
-            f"{library.attrs['library']} has no column {quoted(wanted)} to group by. "
-            f"It has {', '.join(map(quoted, columns))}."
-        )
-    return columns[wanted if wanted in columns else alike[0]]
+def _labels_of_places(path: str) -> xr.DataArray:
+    """Return the names and columns that a library of places will have, without any spectra yet."""
+    places = read_places(path)
+    coords = {
+        key: ("endmember", cells) for key, cells in {**places.columns, "endmember": places.names}.items()
+    }
+    return xr.DataArray(places.names, coords, ["endmember"], attrs={"library": places.name})

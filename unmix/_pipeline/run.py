@@ -22,11 +22,17 @@ def run(
     option: Mapping[str, Any] | None = None,
     shared_endmembers: bool = False,
     solver: str = "fcls",
+    solver_option: Mapping[str, Any] | None = None,
     normalize: bool = False,
     library: _Path | None = None,
     library_scale: float | None = None,
     group_by: str | None = None,
+    cover: str | None = None,
+    cover_option: Mapping[str, Any] | None = None,
+    mesma: str | None = None,
+    mesma_option: Mapping[str, Any] | None = None,
     identify: _Path | None = None,
+    zones: _Path | None = None,
     mask: _Path | None = None,
     window: Any = None,
     bounds: Sequence[float] | None = None,
@@ -53,15 +59,21 @@ def run(
         out: A local folder, which is made if need be.
         n, method, reduce, refine, seed: As in `extract`.
         option: The extractor's own options, by name.
-        shared_endmembers: Extract one set from all scenes, so that band k is one material in every map.
+        shared_endmembers: Extract one set from all scenes, so that band k is one material in every map. With
+            `cover`, train one model for all scenes.
         solver, normalize: As in `abundances`.
-        library: A spectral library whose spectra are the endmembers, in place of extraction.
+        solver_option: The solver's own options, by name.
+        library: A spectral library whose spectra are the endmembers, in place of extraction; or a vector
+            file, whose points and polygons pick them from the scene.
         library_scale: The number to multiply the library by. By default, the power of ten that fits.
         group_by: A column of the library's classes, by which abundances are summed into `classes.tif`.
+        cover, mesma: A column of the library's classes. Map them as the function of that name does.
+        cover_option, mesma_option: That function's further keywords, by name.
         identify: A spectral library in which to look up the best matches of each endmember.
+        zones: A vector file of polygons, each of which gets its own rows in `areas.csv`.
         mask, window, bounds, exclude, nodata, scale: As in `open_cube`.
-        cloud_mask: For EMIT, the path of the MASK file, or True to find it beside the scene.
-        variable: For a MATLAB file, the name of the scene's variable.
+        cloud_mask: True to leave out the clouds that a product's quality layer marks, or that layer's path.
+        variable: The name of the scene's variable or asset, where a file has several.
         reader_option: Any other options of the scene's reader, by name.
         overwrite: Redo scenes that have a result. Otherwise one made with other options is an error.
         report: Write `report.html`, and for a batch `index.html`.

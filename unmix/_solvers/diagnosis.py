@@ -1,13 +1,15 @@
 """Telling from a sample of pixels whether a fit can be believed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from unmix._errors import warn
 from unmix._kernels.solvers import Solver
 from unmix._pixels.fitting import unit
-from unmix._solvers.auto import CLEARLY_BETTER, MOST_BRIGHTNESS, shading
+from unmix._solvers.auto import shading
 
 # Errors as shares of a pixel's level. Sound fits that allow for shading leave a tenth or less.
 _POOR, _HOPELESS = 0.2, 0.5
@@ -15,15 +17,11 @@ _POOR, _HOPELESS = 0.2, 0.5
 _BEYOND = 3.0
 # Light and shade do not change a whole scene's brightness by this factor.
 _OTHER_UNITS = 3.0
+# No pixel holds this much of a material, however it is lit.
+_ABSURD = 10.0
+_FAR_BETTER = 2.0
 # A finding about some pixels needs this share of them, and this many.
 _SOME, _FEWEST = 0.01, 5
-# With a large library, fewer pixels are solved, so that the check stays quick.
-_MOST_FRACTIONS, _LEAST_PIXELS = 2**17, 64
-
-
-def affordable(endmembers: int) -> int:
-    """Return how many pixels a check may solve."""
-    return max(_LEAST_PIXELS, _MOST_FRACTIONS // endmembers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +55,13 @@ class Diagnosis:
         axes = np.linalg.svd(values, full_matrices=False)[2][:rank]
         return self._share(np.sqrt(np.mean(np.square(values - values @ axes.T @ axes), axis=1)))
 
-    def hopeless(self) -> str:
+    def warn(self, names: Sequence[str]) -> bool:
+        """Warn if the fit as a whole cannot be believed, and tell whether that was so."""
+        if finding := self._hopeless() or self._absurd(names):
+            warn(finding)
+        return bool(finding)
+
+    def _hopeless(self) -> str:
         """Say why the fit explains little of the typical pixel, if it does."""
         error = self._share(self.rmse)
         if error <= _POOR or error <= _BEYOND * self._noise:
@@ -78,14 +82,14 @@ class Diagnosis:
             )
         return ""
 
-    def absurd(self, names: list[str]) -> str:
+    def _absurd(self, names: Sequence[str]) -> str:
         """Say which endmember's fractions are far beyond a whole pixel, if any are."""
-        wild = np.abs(self.fractions) > MOST_BRIGHTNESS
+        wild = np.abs(self.fractions) > _ABSURD
         if wild.any(axis=1).mean() < _SOME:
             return ""
         worst = int(np.argmax(wild.sum(axis=0)))
         lengths = np.linalg.norm(self.spectra, axis=1)
-        if lengths[worst] * MOST_BRIGHTNESS < lengths.max():
+        if lengths[worst] * _ABSURD < lengths.max():
             advice = "It is nearly zero, so any amount of it fits. Use --solver fcls, or leave it out."
         elif np.median(self._levels) * np.sqrt(self.spectra.shape[1]) > _OTHER_UNITS * lengths.max():
             advice = "The endmembers seem to be in other units. Give the factor with --library-scale."
@@ -111,7 +115,7 @@ class Diagnosis:
         if self.normalized:
             return ""
         gain, usable = shading(self.spectra, self.values, self.rmse)
-        if gain < CLEARLY_BETTER or not usable:
+        if gain < _FAR_BETTER or not usable:
             return ""
         return (
             f"Shading dominates the error, which is {gain:.1f} times what --solver scaled would leave. "

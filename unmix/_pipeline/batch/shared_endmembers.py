@@ -1,4 +1,4 @@
-"""One set of endmembers for all the scenes of a batch."""
+"""One set of endmembers, or one model of cover, for all the scenes of a batch."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,9 +13,12 @@ from unmix._files.paths import redact
 from unmix._libraries.read import read_library
 from unmix._pipeline.batch.find_scenes import Scene
 from unmix._pipeline.job import Job
+from unmix._pipeline.models import model_of
 from unmix._pipeline.result.provenance import digest, state
 from unmix._pipeline.result.record import ENDMEMBERS, File
 from unmix._pipeline.warning_log import collecting
+
+_PLACE = ("row", "col", "x", "y")
 
 
 class SharedSet:
@@ -25,7 +28,7 @@ class SharedSet:
         # In an order of its own, so that the order of the arguments does not change the endmembers.
         self._scenes = sorted(opened, key=lambda scene: scene.key)
         self._job, self._cubes = job, [opened[scene][0] for scene in self._scenes]
-        self._found: xr.DataArray | None = None
+        self._found: Any = None
         self._unreadable: dict[Scene, str] = {}
         self.source = {
             "scenes": len(self._scenes),
@@ -33,13 +36,13 @@ class SharedSet:
             "files": digest([state(opened[scene][1]) for scene in self._scenes]),
         }
 
-    def extract(self) -> xr.DataArray:
-        """Find the endmembers, once."""
+    def extract(self) -> Any:
+        """Find what the scenes share, once."""
         try:
             while self._found is None:
                 with collecting(self._job.notes), self._job.resources.fitted(self._cubes):
                     try:
-                        self._found = self._job.extract(self._cubes)
+                        self._found = model_of(self._job).share(self._job, self._cubes)
                     except UnmixError as error:
                         if not self._drop_unreadable(str(error)):
                             raise
@@ -62,24 +65,33 @@ class SharedSet:
                     return True
         return False
 
-    def seen_from(self, scene: Scene) -> xr.DataArray:
-        """Return the endmembers with the scene that each was found in, and only the positions in this one."""
-        found = self.extract()
+    def seen_from(self, scene: Scene) -> Any:
+        """Return what is shared. Endmembers name the scenes they were found in, and have positions only here."""
+        shared = self.extract()
         if scene in self._unreadable:
             raise UnmixError(self._unreadable[scene])
-        homes = found["scene"].values.tolist()
-        paths = [redact(self._scenes[home].path) if home >= 0 else None for home in homes]
-        here = found["scene"] == self._scenes.index(scene)
-        places: dict[str, Any] = {
-            key: ("endmember", np.where(here, found[key], np.nan))
-            for key in ("row", "col", "x", "y")
-            if key in found.coords
+        if "library" in (found := shared.spectra).attrs:
+            return shared
+        per_member = {key: found[key].values for key in ("scene", *_PLACE) if key in found.coords}
+        per_runner = {
+            key: found.attrs[name]
+            for key in ("scene", *_PLACE)
+            if (name := f"runner_up_{key}") in found.attrs
         }
-        return found.assign_coords(places | {"found_in": ("endmember", np.array(paths, dtype=object))})
+        coords = {key: ("endmember", values) for key, values in self._placed(per_member, scene).items()}
+        attrs = {f"runner_up_{key}": values for key, values in self._placed(per_runner, scene).items()}
+        return shared._replace(spectra=found.assign_coords(coords).assign_attrs(attrs))
+
+    def _placed(self, columns: Mapping[str, Any], scene: Scene) -> dict[str, np.ndarray]:
+        homes = np.asarray(columns.get("scene", ()), int)
+        paths = [redact(self._scenes[home].path) if home >= 0 else None for home in homes]
+        here = homes == self._scenes.index(scene)
+        places = {key: np.where(here, columns[key], np.nan) for key in _PLACE if key in columns}
+        return places | {"found_in": np.array(paths, dtype=object)}
 
     def differs(self, place: Path) -> bool:
         """Tell whether an earlier result has other endmembers than were just found, as after an upgrade."""
         if self._found is None:
             return False
-        then, now = read_library(place / ENDMEMBERS).values, self._found.values
+        then, now = read_library(place / ENDMEMBERS).values, self._found.spectra.values
         return then.shape != now.shape or bool(np.any(np.abs(then - now) > 1e-4 * np.nanmax(np.abs(now))))

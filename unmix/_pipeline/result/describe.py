@@ -1,7 +1,7 @@
 """Filling in the record of a result."""
 
 import platform
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -13,16 +13,24 @@ from unmix import _registry
 from unmix._api.identify import identify
 from unmix._geo.grid import Grid
 from unmix._missing import REASONS
+from unmix._pipeline.models.plan import Plan
+from unmix._pipeline.result.maps import Totals
 from unmix._pipeline.result.record import (
+    ABUNDANCES,
+    FRACTION,
+    RMSE,
     Bands,
     Count,
     Endmember,
     File,
+    Fit,
     Group,
     Input,
     LeftOutBand,
     Match,
+    Model,
     Pixels,
+    RunnerUp,
 )
 from unmix._version import __version__
 
@@ -35,7 +43,7 @@ def describe_input(cube: xr.DataArray, grid: Grid, files: list[File]) -> Input:
     return Input(path=path, reader=reader, bands=bands, rows=rows, cols=cols, crs=crs, files=files)
 
 
-def versions(reader: str, method: str | None) -> dict[str, str]:
+def versions(reader: str, method: str | None, model: Model) -> dict[str, str]:
     """Return the versions of unmix, of what it computes with, and of any plugins that took part."""
     found = {"unmix": __version__, "python": platform.python_version(), "gdal": rasterio.__gdal_version__}
     found |= {
@@ -43,6 +51,7 @@ def versions(reader: str, method: str | None) -> dict[str, str]:
     }
     named = _registry.registry().named
     used = named("reader", reader) + named("extractor", (method or "").rpartition(":")[2])
+    used += named("solver", model["name"])
     return found | {entry.package: entry.version for entry in used if entry.version}
 
 
@@ -66,10 +75,10 @@ def describe_count(found: xr.DataArray, n: int) -> Count:
     return Count(n=n, source=found.attrs.get("count", "library"), fit_n=fit_n, fit_rmse=fit_rmse)
 
 
-def describe_endmembers(
-    endmembers: xr.DataArray, groups: Sequence[str] | None, known: xr.DataArray | None, extracted: bool
-) -> list[Endmember]:
+def describe_endmembers(plan: Plan, known: xr.DataArray | None) -> list[Endmember]:
     """Describe the endmembers, but for their mean abundances. `known` is the library that identifies them."""
+    extracted, groups = plan.found is not None, plan.groups
+    endmembers = plan.spectra if plan.found is None else plan.found
     count = endmembers.sizes["endmember"]
     matches = [[] for _ in range(count)] if known is None else _matches(endmembers, known)
     # A library's columns of labels may have any heading.
@@ -92,16 +101,56 @@ def describe_endmembers(
     ]
 
 
-def describe_classes(groups: Sequence[str], means: np.ndarray) -> list[Group]:
-    """Sum the mean abundances by class."""
-    sums = dict.fromkeys(groups, 0.0)
-    for group, mean in zip(groups, means, strict=False):
-        sums[group] += mean
-    return [Group(name=name, mean_abundance=mean) for name, mean in sums.items()]
+def with_means(members: list[Endmember], totals: Mapping[str, Totals]) -> list[Endmember]:
+    """Fill in the mean abundances, where each endmember has a map."""
+    if ABUNDANCES in totals:
+        for member, mean in zip(members, totals[ABUNDANCES].means, strict=True):
+            member["mean_abundance"] = mean
+    return members
 
 
-def band_tags(member: Endmember) -> dict[str, str]:
-    """Return what `abundances.tif` says of a band beside its name."""
+def describe_runners_up(found: xr.DataArray) -> list[RunnerUp]:
+    """List the distinct spectra that an extractor saw and did not choose."""
+    count = len(found.attrs.get("runner_up_angle", ()))
+    keys = ("row", "col", "x", "y", "found_in", "angle", "support")
+    columns = [found.attrs.get(f"runner_up_{key}", [None] * count) for key in keys]
+    return [
+        RunnerUp(
+            row=_whole(row),
+            col=_whole(col),
+            x=x,
+            y=y,
+            found_in=found_in,
+            angle=angle,
+            support=_whole(support),
+        )
+        for row, col, x, y, found_in, angle, support in zip(*columns, strict=True)
+    ]
+
+
+def describe_classes(plan: Plan, totals: Mapping[str, Totals]) -> list[Group]:
+    """Give the mean of each band of the map by class, if there is one."""
+    return [
+        Group(name=name, mean_abundance=mean)
+        for item in plan.maps
+        if item["kind"] == "class_sum" or (item["kind"], item["file"]) == ("fraction", FRACTION)
+        for name, mean in zip(item["bands"], totals[item["file"]].means, strict=True)
+    ]
+
+
+def describe_fit(totals: Mapping[str, Totals]) -> Fit:
+    """Give the error of the whole fit and of the worst pixel. Cover fits no spectrum, and so has neither."""
+    if RMSE not in totals:
+        return Fit(rmse=None, max_rmse=None)
+    return Fit(rmse=totals[RMSE].root_mean_squares[0], max_rmse=totals[RMSE].most[0])
+
+
+def band_tags(plan: Plan, members: Sequence[Endmember]) -> list[dict[str, str]]:
+    """Return what `abundances.tif` says of each band beside its name."""
+    return [_tags(member) for member in members] if plan.maps[0]["file"] == ABUNDANCES else []
+
+
+def _tags(member: Endmember) -> dict[str, str]:
     tags = {} if member["group"] is None else {"class": member["group"]}
     for best in member["matches"][:1]:
         tags |= {

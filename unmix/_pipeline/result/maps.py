@@ -1,96 +1,86 @@
-"""The one pass that turns a scene's layers into its maps, its fit and its preview."""
+"""The one pass that turns a scene's layers into its maps, its sums and its preview."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import reduce
+from functools import partial, reduce
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import xarray as xr
 
 from unmix._compute import drain, local_threads
 from unmix._geo.grid import Grid
-from unmix._pipeline.result.record import ABUNDANCES, BRIGHTNESS, CLASSES, RMSE
+from unmix._pipeline.models.plan import Plan
+from unmix._pipeline.result.areas import Areas
 from unmix._writers.cog import CogWriter
 
 
-def map_files(solver: str, grouped: bool) -> list[str]:
-    """Return the names of the maps that a run writes."""
-    return [ABUNDANCES, RMSE, *[BRIGHTNESS] * (solver == "scaled"), *[CLASSES] * grouped]
-
-
 class Totals(NamedTuple):
-    """Sums over the pixels that were unmixed."""
+    """For each band of a map, over the pixels that have a value: their number, sums and extremes."""
 
-    pixels: int
-    squares: float
-    abundances: np.ndarray
-    max_rmse: float
+    pixels: np.ndarray
+    sums: np.ndarray
+    squares: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
 
     @staticmethod
-    def of(abundances: np.ndarray, rmse: np.ndarray) -> "Totals":
-        """Count one block."""
-        valid = np.isfinite(rmse)
-        if not valid.all():
-            abundances, rmse = abundances[:, valid], rmse[valid]
-        return Totals(
-            rmse.size,
-            float(np.square(rmse, dtype=np.float64).sum()),
-            abundances.sum(axis=tuple(range(1, abundances.ndim)), dtype=np.float64),
-            float(rmse.max()) if rmse.size else np.nan,
-        )
+    def of(block: np.ndarray) -> "Totals":
+        """Count one block `(bands, rows, cols)`."""
+        # With each band in one run of memory, these reductions are several times as fast.
+        values = np.ascontiguousarray(block, np.float64).reshape(len(block), -1)
+        least, most = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+        pixels, sums = np.full(len(values), values.shape[1]), values.sum(axis=1)
+        if not np.isfinite(sums).all():
+            valid = np.isfinite(values)
+            values = np.where(valid, values, 0.0)
+            pixels, sums = valid.sum(axis=1), values.sum(axis=1)
+        return Totals(pixels, sums, np.einsum("ij,ij->i", values, values), least, most)
 
     def plus(self, other: "Totals") -> "Totals":
         return Totals(
             self.pixels + other.pixels,
+            self.sums + other.sums,
             self.squares + other.squares,
-            self.abundances + other.abundances,
-            float(np.fmax(self.max_rmse, other.max_rmse)),
+            np.fmin(self.least, other.least),
+            np.fmax(self.most, other.most),
         )
 
     @property
-    def rmse(self) -> float:
-        """The root mean square of the pixels' errors."""
-        return (self.squares / (self.pixels or np.nan)) ** 0.5
+    def means(self) -> np.ndarray:
+        return self.sums / np.where(self.pixels, self.pixels, np.nan)
 
     @property
-    def means(self) -> np.ndarray:
-        """The mean abundance of each endmember."""
-        return self.abundances / (self.pixels or np.nan)
+    def root_mean_squares(self) -> np.ndarray:
+        return np.sqrt(self.squares / np.where(self.pixels, self.pixels, np.nan))
+
+    @property
+    def ranges(self) -> np.ndarray:
+        """The least, the mean and the most of each band."""
+        return np.column_stack([self.least, self.means, self.most])
 
 
 class Maps:
-    """The GeoTIFFs of one result. `groups` has the class of each endmember, if they are summed by class."""
+    """The GeoTIFFs of one result. `tags` are those of the first map's bands.
 
-    def __init__(
-        self,
-        folder: Path,
-        grid: Grid,
-        names: Sequence[str],
-        tags: Sequence[Mapping[str, str]],
-        solver: str,
-        groups: Sequence[str] | None,
-    ) -> None:
-        self._n = n = len(names)
-        classes = list(dict.fromkeys(groups or ()))
-        members = [[k for k, group in enumerate(groups or ()) if group == name] for name in classes]
-        contents: dict[str, tuple[Sequence[str], Callable[[np.ndarray], np.ndarray]]] = {
-            ABUNDANCES: (names, itemgetter(slice(n))),
-            RMSE: (["rmse"], itemgetter(slice(n, n + 1))),
-            BRIGHTNESS: (["brightness"], itemgetter(slice(n + 1, n + 2))),
-            CLASSES: (classes, lambda block: np.stack([block[ks].sum(axis=0) for ks in members])),
+    After `fill`, `totals` has the sums of each map by its file, and `doubted` counts the plan's doubtful pixels.
+    """
+
+    totals: dict[str, Totals]
+    doubted: int
+
+    def __init__(self, folder: Path, grid: Grid, plan: Plan, tags: Sequence[Mapping[str, str]]) -> None:
+        self._plan, self._cuts = plan, dict(_cuts(plan))
+        self._writers = {
+            item["file"]: CogWriter(folder / item["file"], grid, item["bands"], () if k else tags)
+            for k, item in enumerate(plan.maps)
         }
-        self._writers = {}
-        for file in map_files(solver, groups is not None):
-            bands, part = contents[file]
-            self._writers[CogWriter(folder / file, grid, bands, tags if file == ABUNDANCES else ())] = part
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            for writer in self._writers:
+            for writer in self._writers.values():
                 stack.enter_context(writer)
             self._open = stack.pop_all()
         return self
@@ -98,32 +88,55 @@ class Maps:
     def __exit__(self, *exception: object) -> None:
         self._open.close()
 
-    def fill(self, layers: xr.DataArray, preview: Any | None) -> Totals:
-        """Compute the layers once, hand each block to the writers and the preview, and sum them."""
-        parts = {}
+    def fill(self, areas: Areas, preview: Any | None) -> None:
+        """Compute the layers once, and hand each block to the writers, the areas and the preview."""
+        plan, totals, doubted = self._plan, {}, []
 
         def take(start: tuple[int, ...], block: np.ndarray) -> None:
             _, row, col = start
-            for writer, part in self._writers.items():
-                writer.write(part(block), row, col)
-            parts[start] = Totals.of(block[: self._n], block[self._n])
             if preview is not None:
-                preview.add(block, row, col)
+                block = preview.add(block, row, col)
+            parts = {file: cut(block) for file, cut in self._cuts.items()}
+            for file, part in parts.items():
+                self._writers[file].write(part, row, col)
+            totals[start] = {file: Totals.of(part) for file, part in parts.items()}
+            areas.add(parts[plan.maps[0]["file"]], row, col)
+            if plan.doubt is not None:
+                doubted.append(int(plan.doubt.marks(block).sum()))
 
-        drain(layers.data if preview is None else preview.attach(layers), take, "Mapping abundances")
+        layers = plan.layers.data if preview is None else preview.attach(plan.layers)
+        drain(layers, take, f"Mapping {plan.model['job']}")
         # In a fixed order, the sums round alike in every run.
-        return reduce(Totals.plus, (parts[start] for start in sorted(parts)))
+        blocks = [totals[start] for start in sorted(totals)]
+        self.totals = {file: reduce(Totals.plus, (block[file] for block in blocks)) for file in self._cuts}
+        self.doubted = sum(doubted)
 
     @contextmanager
     def finishing(self) -> Iterator[None]:
         """Compress the maps: in other threads while this block runs, or after it if only one is allowed."""
+        writers = self._writers.values()
         if local_threads() == 1:
             yield
-            for writer in self._writers:
+            for writer in writers:
                 writer.finish()
             return
-        with ThreadPoolExecutor(min(local_threads(), len(self._writers))) as pool:
-            jobs = [pool.submit(writer.finish) for writer in self._writers]
+        with ThreadPoolExecutor(min(local_threads(), len(writers))) as pool:
+            jobs = [pool.submit(writer.finish) for writer in writers]
             yield
             for job in jobs:
                 job.result()
+
+
+def _cuts(plan: Plan) -> Iterator[tuple[str, Callable[[np.ndarray], np.ndarray]]]:
+    """Yield each map's file, and the function that takes its bands from a block of the layers."""
+    first = 0
+    for item in plan.maps:
+        if item["kind"] == "class_sum":
+            members = [np.flatnonzero(np.array(plan.groups) == name) for name in item["bands"]]
+            yield item["file"], partial(_sums, members)
+        else:
+            yield item["file"], itemgetter(slice(first, first := first + len(item["bands"])))
+
+
+def _sums(members: list[np.ndarray], block: np.ndarray) -> np.ndarray:
+    return np.stack([block[layers].sum(axis=0) for layers in members])

@@ -31,6 +31,11 @@ def fingerprint(path: str) -> File:
     return File(path=redact(path), size=size, modified_ns=modified, sample=digest.hexdigest()[:32])
 
 
+def fingerprints(paths: Iterable[str]) -> list[File]:
+    """Describe several files."""
+    return [fingerprint(path) for path in paths]
+
+
 def cube_files(shown: Iterable[str], given: Sequence[str]) -> list[File]:
     """Describe the files of a cube. It lists URLs without credentials, so those are taken from `given`."""
     secured = [split_suffix(path) for path in given if path != redact(path)]

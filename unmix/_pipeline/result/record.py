@@ -161,6 +161,7 @@ class Record(TypedDict):
     `options` has the keywords of `unmix.run` that shape a result, `solver` and `normalize` among them.
     `sources` lists the other files that it rests on: libraries, and the scenes that share its endmembers.
     `method` is None for a library. `files` names the files beside `run.json`.
+    A record from the first release lacks `runners_up`, `model`, `advice` and `maps`.
     """
 
     format: int
@@ -177,10 +178,14 @@ class Record(TypedDict):
     outliers: int | None
     count: Count
     endmembers: list[Endmember]
+    runners_up: list[RunnerUp]
     classes: list[Group]
+    model: Model
     fit: Fit
     library_scale: float | None
     warnings: list[str]
+    advice: list[str]
+    maps: list[Map]
     files: list[str]
 
 

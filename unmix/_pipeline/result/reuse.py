@@ -7,7 +7,7 @@ from unmix._errors import UnmixError
 from unmix._pipeline.job import Job
 from unmix._pipeline.options import DEFAULTS, spelt
 from unmix._pipeline.result.provenance import state
-from unmix._pipeline.result.record import FORMAT, RECORD, File, Record
+from unmix._pipeline.result.record import FORMAT, RECORD, REPORT, STYLE_SUFFIX, File, Record
 
 _REDO = "Give --overwrite to redo it, or choose another output folder."
 
@@ -40,11 +40,14 @@ def _change(record: Record, place: Path, files: list[File], job: Job) -> str:
         return "nothing shows that its input is unchanged"
     if state(record["input"]["files"]) != state(files):
         return "its input has changed"
-    if any(state(record["sources"][role]) != state(job.sources[role]) for role in job.libraries):
-        return "its library has changed"
+    for role in sorted(job.sources.keys() - {"shared"}):
+        if state(record["sources"][role]) != state(job.sources[role]):
+            return "its zones have changed" if role == "zones" else "its library has changed"
     if _shared(record["sources"], "files") != _shared(job.sources, "files"):
         return "a scene that shares its endmembers has changed"
-    for file in (place / name for name in job.files):
+    # A result needs the files that it was stored with, and not those that later releases would add.
+    stored = [name for name in record["files"] if name != REPORT and not name.endswith(STYLE_SUFFIX)]
+    for file in (place / name for name in dict.fromkeys([*job.files, *stored])):
         if file.name not in record["files"] or not file.is_file() or not file.stat().st_size:
             return f"it had no {file.name}"
     return ""
