@@ -17,11 +17,13 @@ if _TYPE_CHECKING:
     from unmix._api.identify import identify
     from unmix._api.metrics import abundance_rmse, spectral_angles
     from unmix._api.open_cube import open_cube
+    from unmix._api.sample_spectra import sample_spectra
     from unmix._cube.raster import Raster
     from unmix._hooks import hookimpl
     from unmix._libraries.read import read_library
     from unmix._pipeline.run import run
     from unmix._pixels import Pixels
+    from unmix._readers.common.claims import reads
     from unmix._registry import register_extractor, register_solver
     from unmix._writers.geotiff import write_geotiff
 
@@ -37,9 +39,11 @@ _HOMES = {
     "identify": "_api.identify",
     "open_cube": "_api.open_cube",
     "read_library": "_libraries.read",
+    "reads": "_readers.common.claims",
     "register_extractor": "_registry",
     "register_solver": "_registry",
     "run": "_pipeline.run",
+    "sample_spectra": "_api.sample_spectra",
     "spectral_angles": "_api.metrics",
     "write_geotiff": "_writers.geotiff",
 }
@@ -58,9 +62,11 @@ __all__ = [
     "identify",
     "open_cube",
     "read_library",
+    "reads",
     "register_extractor",
     "register_solver",
     "run",
+    "sample_spectra",
     "spectral_angles",
     "write_geotiff",
 ]

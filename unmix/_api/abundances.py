@@ -48,16 +48,17 @@ def abundances(
             are not from `extract`, computing the maps of a file takes one more pass to judge its bands.
         solver: `fcls` (fractions are nonnegative and sum to 1), `nnls` (nonnegative), `scls` (sum to 1),
             `ucls` (free), `scaled` (`nnls` divided by its sum, which is returned as `brightness`), `auto`
-            (`fcls` or `scaled`, chosen in one pass over `data`), `sparse` (few spectra a pixel), or a plugin's.
+            (`fcls` or `scaled`, chosen in one pass over `data`), `sparse` (few spectra a pixel), or
+            a plugin's.
         normalize: Scale pixels and endmembers to unit length first, so that shading does not count.
         library_scale: Multiply the endmembers by this, in place of the search for a power of ten.
         **options: The solver's own options.
 
     Returns:
-        `abundance (endmember, y, x)`; `rmse (y, x)`, the root mean square residual in the units of `data`; and
-        any layers `(y, x)` of the solver's own. For a matrix, `pixel` replaces `y, x`. They are float64, NaN
-        where a pixel is missing, and lazy if `data` is: compute the whole `Dataset` at once to read the scene
-        once. `attrs` names the `solver`, and for `auto` the one `chosen` and `why`.
+        `abundance (endmember, y, x)`; `rmse (y, x)`, the root mean square residual in the units of `data`;
+        and any layers `(y, x)` of the solver's own. For a matrix, `pixel` replaces `y, x`. They are float64,
+        NaN where a pixel is missing, and lazy if `data` is: compute the whole `Dataset` at once to read the
+        scene once. `attrs` names the `solver`, and for `auto` the one `chosen` and `why`.
 
     Warns:
         UnmixWarning: The fit explains little of the pixels, or the fractions are absurd. This is checked for
@@ -150,7 +151,7 @@ def matched_scene(
 
 
 def sample_of(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
-    """Return the indices of evenly drawn pixels, and their values in all bands, with NaN in those left out."""
+    """Return the indices of evenly drawn pixels, and their values in all bands, with NaN in unused ones."""
     indices, values = scene.pixels.sample(min(_SAMPLE, len(scene.store.sample.indices) or _SAMPLE))
     return indices, scene.on_all_bands(values).values
 

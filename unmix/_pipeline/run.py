@@ -37,8 +37,13 @@ def run(
     window: Any = None,
     bounds: Sequence[float] | None = None,
     exclude: Sequence[tuple[float, float]] | None = None,
+    exclude_bands: str | Sequence[int] | None = None,
     nodata: float | None = None,
     scale: float | None = None,
+    offset: float | None = None,
+    wavelengths: Sequence[float] | _Path | None = None,
+    white: _Path | None = None,
+    dark: _Path | None = None,
     cloud_mask: bool | _Path = False,
     variable: str | None = None,
     reader_option: Mapping[str, Any] | None = None,
@@ -71,7 +76,8 @@ def run(
         cover_option, mesma_option: That function's further keywords, by name.
         identify: A spectral library in which to look up the best matches of each endmember.
         zones: A vector file of polygons, each of which gets its own rows in `areas.csv`.
-        mask, window, bounds, exclude, nodata, scale: As in `open_cube`.
+        mask, window, bounds, exclude, exclude_bands, nodata, scale, offset, wavelengths, white, dark: As in
+            `open_cube`.
         cloud_mask: True to leave out the clouds that a product's quality layer marks, or that layer's path.
         variable: The name of the scene's variable or asset, where a file has several.
         reader_option: Any other options of the scene's reader, by name.

@@ -26,18 +26,18 @@ def auto(endmembers: np.ndarray, *, sample: np.ndarray) -> LeastSquares:
     fixed = np.sqrt(Solver(endmembers, bounded=True, summed=True).fit(sample)[1] / sample.shape[1])
     gain, usable = shading(endmembers, sample, fixed)
     if gain < _CLEARLY_BETTER:
-        chosen, why = fcls, f"a free brightness would cut a sample's error by only {1 - 1 / gain:z.0%}"
+        chosen, why = fcls, f"scaled cuts a sample's error by {1 - 1 / gain:z.0%}, so there is little shading"
     elif not usable:
         chosen, why = fcls, "an endmember is so dark that a free brightness would inflate its fractions"
     else:
-        chosen, why = scaled, f"fcls leaves {gain:.1f} times its error in a sample, so the brightness varies"
+        chosen, why = scaled, f"scaled cuts a sample's error by {1 - 1 / gain:.0%}, so the brightness varies"
     solve = chosen(endmembers)
     solve.notes = {"chosen": chosen.__name__, "why": why}
     return solve
 
 
 def shading(endmembers: np.ndarray, sample: np.ndarray, rmse: np.ndarray) -> tuple[float, bool]:
-    """Return how many times a fit's `rmse` is that of `scaled`, and whether `scaled` gives sound fractions."""
+    """Return how many times a fit's `rmse` is that of `scaled`, and whether its fractions are sound."""
     weights, squares = Solver(endmembers, bounded=True, summed=False).fit(sample)
     floor = _EXACT * np.sqrt(np.mean(np.square(sample))) + np.finfo(float).tiny
     gain = (rmse.mean() + floor) / (np.sqrt(squares / sample.shape[1]).mean() + floor)

@@ -70,8 +70,8 @@ class Diagnosis:
         finding = f"The fit explains little: a typical pixel's error is {error:,.0%} of its level."
         if self._share(unshaded) > max(_POOR, _BEYOND * self._noise):
             return (
-                f"{finding} The endmembers do not have the shapes of the scene's spectra. Check that both are "
-                "reflectance, not radiance or raw counts, and that they hold the scene's main materials."
+                f"{finding} The endmembers do not have the shapes of the scene's spectra. Check that both "
+                "are reflectance, not radiance or raw counts, and that they hold the scene's main materials."
             )
         typical, brightest = np.quantile(brightness, [0.5, 0.95])
         other_units = typical > _OTHER_UNITS or brightest < 1 / _OTHER_UNITS

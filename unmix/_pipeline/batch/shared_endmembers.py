@@ -66,7 +66,7 @@ class SharedSet:
         return False
 
     def seen_from(self, scene: Scene) -> Any:
-        """Return what is shared. Endmembers name the scenes they were found in, and have positions only here."""
+        """Return what is shared. Each endmember names its own scene, and has a position only there."""
         shared = self.extract()
         if scene in self._unreadable:
             raise UnmixError(self._unreadable[scene])

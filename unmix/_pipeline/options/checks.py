@@ -57,3 +57,21 @@ def ranges(value: Any, name: str) -> list[list[float]] | None:
     from unmix._cube.subset import parse_ranges
 
     return sorted(parse_ranges(value).tolist()) or None
+
+
+def bands(value: Any, name: str) -> list[list[int]] | None:
+    from unmix._cube.subset import parse_band_numbers
+
+    return parse_band_numbers(value) or None
+
+
+def number(value: Any, name: str) -> float | None:
+    from unmix._cube.overrides import parse_number
+
+    return parse_number(name, value)
+
+
+def wavelengths(value: Any, name: str) -> Any:
+    from unmix._cube.overrides import parse_wavelengths
+
+    return parse_wavelengths(value)

@@ -8,7 +8,7 @@ from unmix._pipeline.options.checks import flag
 from unmix._pipeline.options.syntax import EITHER, TEXT, Syntax
 from unmix._pipeline.result.record import plain
 
-# What an option applies to: `open_cube`, the scene's reader, the search for endmembers, a library, or a solver.
+# What an option applies to: `open_cube`, the scene's reader, the extraction, a library, or a solver.
 Role = Literal["cube", "reader", "search", "library", "solver", "any"]
 
 

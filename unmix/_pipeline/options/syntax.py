@@ -64,11 +64,8 @@ def _pairs(texts: Sequence[str]) -> dict[str, Any] | None:
     return found or None
 
 
-def _numbers_or_path(text: str | None) -> Any:
-    try:
-        return text if text is None or os.path.exists(text) else [float(part) for part in text.split(",")]
-    except ValueError:
-        return text
+def _spans(ranges: list[list[float]]) -> list[str]:
+    return [",".join("-".join(map(_text, ends)) for ends in ranges)]
 
 
 TEXT = Syntax()
@@ -79,12 +76,10 @@ SWITCH = Syntax({"is_flag": True})
 EITHER = Syntax({"default": None})
 # Alone, the flag means True.
 SWITCH_OR_TEXT = Syntax({"is_flag": False, "flag_value": ""}, lambda text: True if text == "" else text)
+SWITCH_OR_NAME = Syntax(SWITCH_OR_TEXT.settings, lambda text: SWITCH_OR_TEXT.parse(text and text.lower()))
 BOX = Syntax(parse=_box)
-NUMBERS_OR_PATH = Syntax(parse=_numbers_or_path)
-RANGES = Syntax(
-    {"multiple": True}, _ranges, lambda ranges: [",".join("-".join(map(_text, ends)) for ends in ranges)]
-)
-TEXTS = Syntax({"multiple": True}, lambda texts: ",".join(texts) or None)
+RANGES = Syntax({"multiple": True}, _ranges, _spans)
+SPANS = Syntax({"multiple": True}, lambda texts: ",".join(texts) or None, _spans)
 PAIRS = Syntax(
     {"multiple": True, "metavar": "KEY=VALUE"},
     _pairs,

@@ -15,7 +15,9 @@ from unmix._pipeline.options.syntax import (
     NUMBER,
     PAIRS,
     RANGES,
+    SPANS,
     SWITCH,
+    SWITCH_OR_NAME,
     SWITCH_OR_TEXT,
     WHOLE,
     joined,
@@ -52,12 +54,28 @@ class Reading(Group):
         "LOW-HIGH",
         checks.ranges,
     )
+    exclude_bands: Any = declare(
+        None, "cube", "Leave out bands by number, from 1, such as 1-3,108-112.", SPANS, "LIST", checks.bands
+    )
     nodata: float | None = declare(
         None, "cube", "The stored value that means missing, in place of the file's.", NUMBER
     )
     scale: float | None = declare(
         None, "cube", "The multiplier of stored values, in place of the file's.", NUMBER
     )
+    offset: float | None = declare(
+        None, "cube", "What is added after the scale, in place of the file's.", NUMBER, check=checks.number
+    )
+    wavelengths: Any = declare(
+        None,
+        "cube",
+        "The bands' centres in nm, with commas, or a list, header or scene that has them.",
+        metavar="LIST|FILE",
+        check=checks.wavelengths,
+        is_file=True,
+    )
+    white: Any = declare(None, "cube", "A scan of a white reference, to divide the counts by.", **_FILE)
+    dark: Any = declare(None, "cube", "A scan with the shutter closed, to subtract.", **_FILE)
     cloud_mask: Any = declare(
         False,
         "reader",
@@ -107,7 +125,7 @@ class Options(Reading):
         None,
         "search",
         "Search in the signal subspace, from principal components or a truncated SVD.",
-        SWITCH_OR_TEXT,
+        SWITCH_OR_NAME,
         "[pca|svd]",
     )
     refine: bool | None = declare(
@@ -176,8 +194,8 @@ class Options(Reading):
         search = [name for name in self.given("search") if (name, self.job) != ("shared_endmembers", "cover")]
         if self.library is not None and search:
             raise UsageError(
-                f"{flag(search[0])} steers the search for endmembers, but --library supplies them. Give one of "
-                "the two; --identify names found endmembers from a library."
+                f"{flag(search[0])} steers the search for endmembers, but --library supplies them. Give one "
+                "of the two; --identify names found endmembers from a library."
             )
         by_class = [name for name in ("cover", "mesma", "group_by") if getattr(self, name) is not None]
         if len(by_class) > 1:

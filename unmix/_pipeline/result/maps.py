@@ -65,7 +65,7 @@ class Totals(NamedTuple):
 class Maps:
     """The GeoTIFFs of one result. `tags` are those of the first map's bands.
 
-    After `fill`, `totals` has the sums of each map by its file, and `doubted` counts the plan's doubtful pixels.
+    After `fill`, `totals` has each map's sums by its file, and `doubted` counts the plan's doubtful pixels.
     """
 
     totals: dict[str, Totals]

@@ -131,8 +131,8 @@ class Map(TypedDict):
     """One GeoTIFF of a result, and the names of its bands.
 
     The `kind` is `fraction` for the main map, by endmember or by class; `class_sum` for the abundances summed
-    by class; `lower` and `upper` for the ends of the fractions' intervals; `index` for the number of a library
-    spectrum; `error` for the RMSE; and `measure` for any other quantity.
+    by class; `lower` and `upper` for the ends of the fractions' intervals; `index` for the number of a
+    library spectrum; `error` for the RMSE; and `measure` for any other quantity.
     """
 
     file: str
