@@ -17,6 +17,8 @@ from unmix import UnmixError, abundances
 SOLVERS = ["fcls", "nnls", "scls", "ucls", "scaled"]
 KINDS = ["plain", "duplicate", "near duplicate", "zero", "midpoint", "too many", "ill-conditioned", "grid"]
 seeds = st.integers(0, 2**16)
+# These problems put pixels far from the endmembers on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:The fit explains little", "ignore:The fractions are absurd")
 
 
 def problem(seed, n=5, kind="plain"):

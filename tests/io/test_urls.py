@@ -79,7 +79,9 @@ def noisy(save_envi, save_tiff):
         rng = np.random.default_rng(0)
         values = np.einsum("kb,kyx->byx", rng.random((3, 40), "f4"), rng.random((3, side, side), "f4"))
         if name.endswith(".tif"):
-            return save_tiff(values, name, driver="COG", blocksize=128, compress="zstd", overviews="none"), values
+            return save_tiff(
+                values, name, driver="COG", blocksize=128, compress="zstd", overviews="none"
+            ), values
         return save_envi(values, name=name, **options), values
 
     return save

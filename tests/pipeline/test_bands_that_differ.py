@@ -36,7 +36,7 @@ def test_plain_endmembers_judge_the_bands_of_a_file_over_the_whole_scene(tmp_pat
 def test_a_library_that_cannot_identify_is_refused_before_extraction(tmp_path, monkeypatch, shared):
     library = tmp_path / "thermal.csv"
     library.write_text("wavelength,quartz\n8000,0.2\n9000,0.8\n10000,0.1\n")
-    monkeypatch.setattr("unmix._pipeline.job.extract", never)
+    monkeypatch.setattr("unmix._pipeline.models.abundances.surveyed", never)
     scene, out = write_scene(tmp_path / "s.tif"), tmp_path / "out"
     with pytest.raises(unmix.UnmixError, match=r"thermal.csv \(8000 to 10000 nm\) covers 0 of the 21"):
         unmix.run(scene, out, identify=library, shared_endmembers=shared, **QUICK)

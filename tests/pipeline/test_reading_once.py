@@ -44,7 +44,9 @@ class Camera:
 def run(monkeypatch, tmp_path):
     """Unmix a scene too large for the survey's sample. Return the most reads of any row, and the result."""
     camera = Camera(mixture(shape=(250, 100))[1])
-    monkeypatch.setattr(registry(), "entries", [Entry("reader", "camera", camera, "test"), *registry().entries])
+    monkeypatch.setattr(
+        registry(), "entries", [Entry("reader", "camera", camera, "test"), *registry().entries]
+    )
     (tmp_path / "scene.cam").write_text("frames")
 
     def run(**keywords):

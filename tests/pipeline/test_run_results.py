@@ -33,8 +33,8 @@ from unmix._cli import main
 def test_the_sample_scene_with_all_defaults(tmp_path):
     (row,) = unmix.run(SAMPLE / "scene.tif", tmp_path)
     folder, record = Path(row["folder"]), record_of(tmp_path / "scene")
-    files = ["abundances.tif", "endmembers.csv", "report.html", "rmse.tif", "run.json"]
-    assert list(contents(tmp_path)) == ["scene", *(f"scene/{file}" for file in files)]
+    files = "abundances.qml abundances.tif areas.csv endmembers.csv report.html rmse.qml rmse.tif run.json"
+    assert list(contents(tmp_path)) == ["scene", *(f"scene/{file}" for file in files.split())]
 
     found, truth = read_map(folder / "abundances.tif"), read_map(SAMPLE / "abundances.tif")
     assert np.array_equal(np.isnan(found), np.isnan(truth))
@@ -208,16 +208,16 @@ def test_one_worker_compresses_the_maps_in_the_thread_that_draws_the_report(tmp_
 
 
 def test_a_memory_budget_limits_chunks_and_threads(tmp_path, monkeypatch):
+    from unmix._api.surveyed import surveyed
     from unmix._compute import local_threads
-    from unmix._pipeline import job
 
     seen = []
 
-    def extract(cube, *arguments, **keywords):
+    def survey(cube):
         seen.append((local_threads(), cube.data.npartitions))
-        return unmix.extract(cube, *arguments, **keywords)
+        return surveyed(cube)
 
-    monkeypatch.setattr(job, "extract", extract)
+    monkeypatch.setattr("unmix._pipeline.models.abundances.surveyed", survey)
     scene = write_scene(tmp_path / "s.tif", shape=(400, 300))
     unmix.run(scene, tmp_path / "ample", workers=6, memory="8GB", **QUICK)
     with pytest.warns(unmix.UnmixWarning, match="one thread may need"):

@@ -27,6 +27,7 @@ from pipeline.little_scenes import (
 )
 
 import unmix
+from unmix._api.extract import extract_from
 
 
 def statuses(scenes, out, **options):
@@ -65,10 +66,10 @@ def test_bad_scenes_are_reported_and_the_rest_go_on(scene, out):
 
 
 def test_an_extractor_that_crashes_on_one_scene_stops_no_other(scene, out, monkeypatch):
-    def extract(cube, *arguments, **keywords):
-        return unmix.extract(cube, *arguments, **keywords) if cube.sizes["x"] == 10 else 1 / 0
+    def extract(scene, request):
+        return extract_from(scene, request) if scene.pixels.count == 120 else 1 / 0
 
-    monkeypatch.setattr("unmix._pipeline.job.extract", extract)
+    monkeypatch.setattr("unmix._pipeline.models.abundances.extract_from", extract)
     odd = write_scene(scene.with_name("odd.tif"), shape=(5, 5))
     with pytest.warns(unmix.UnmixWarning, match="odd.tif: ZeroDivisionError"):
         assert statuses([odd, scene], out, **QUICK) == {"odd": "failed", "s": "done"}
@@ -102,13 +103,8 @@ def test_other_options_are_refused_until_overwrite(scene, out):
 
     unmix.run(scene, out, n=2, method="spa", overwrite=True, report=False)
     assert len(read_map(out / "s" / "abundances.tif")) == 2
-    assert sorted(os.listdir(out / "s")) == [
-        "abundances.tif",
-        "endmembers.csv",
-        "notes.txt",
-        "rmse.tif",
-        "run.json",
-    ]
+    maps = {f"{name}.{suffix}" for name in ("abundances", "rmse") for suffix in ("tif", "qml")}
+    assert set(os.listdir(out / "s")) == {*maps, "areas.csv", "endmembers.csv", "notes.txt", "run.json"}
 
 
 def same_size_and_time(scene, library, mask, folder):
