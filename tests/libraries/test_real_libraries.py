@@ -75,7 +75,7 @@ def test_benchmark_references(data, name):
         ("neon/ex.h5", "HDF5"),
         ("samson/Samson.mat", "`V`"),
         ("enmap/enmap_L2A_gtif_qualification.zip", "archive"),
-        ("libraries", "folder"),
+        ("enmap", "folder with no spectra"),
         ("libraries/absent.csv", "does not exist"),
     ],
 )

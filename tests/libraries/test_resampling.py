@@ -105,3 +105,9 @@ def test_without_wavelengths_bands_match_by_position():
 def test_a_library_of_another_range_is_refused():
     with pytest.raises(UnmixError, match=r"8400 to 9000 nm\) covers 0 of the 52 good bands"):
         resample(spectra(FINE + 8000, surface(FINE)), spectra(COARSE))
+
+
+def test_a_broad_band_is_as_wide_as_its_fwhm_where_the_library_ends_beside_it():
+    found = resample(spectra(FINE, surface(FINE)), spectra([500, 700, 900], fwhm=[50, 50, 190]))
+    assert_allclose(found[0, :2], sensed(np.array([500, 700]), 50), atol=1e-5)
+    assert_allclose(found[0, 2], surface(FINE)[np.abs(FINE - 900) <= 95].mean())

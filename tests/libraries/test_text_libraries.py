@@ -156,7 +156,7 @@ def test_a_guess_at_the_code_page_is_told(read):
         (COLUMNS.replace("dry soil", ""), "no name"),
         (LAYOUTS["rows"].replace("450.5", "45O.5"), "'45O.5' on line 1"),
         ("wavelength;a\n450;1.234\n550;234\n", "'1.234' on line 2.*thousands"),
-        ("wavelength,a,wavelength,b\n450,.1,460,.2\n550,.2,560,.2\n", "two different sets"),
+        ("wavelength,wavelength,a\n450,460,.2\n550,560,.2\n", "two different sets"),
         ("name,wavelength,value\na,450,.1\na,550,.2\nb,450,.3\nb,550,.4\n", "stacked in one column"),
         (".3,.1,.2\n.1,.4,.2\n.5,.2,.3\n", "which of its numbers are wavelengths"),
         ("ENVI ASCII Plot File\nColumn 1: Wavelength\nColumn 2: a\n450 .1\n550\n", "1 values on line 5"),

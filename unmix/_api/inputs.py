@@ -8,6 +8,8 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from unmix._cube.arrays.band_coords import spectral_dim, with_band_coords
+from unmix._cube.arrays.packing import PACKING, packing_of
 from unmix._cube.chunking import CHUNK_BYTES
 from unmix._errors import UnmixError, UsageError
 from unmix._geo.georef import spatial_dims
@@ -67,7 +69,10 @@ class Input:
 
 
 def as_input(data: Any) -> Input:
-    """Check `data` and put its axes in order. Nothing is read or copied."""
+    """Check `data`, put its axes in order, and apply any scale and offset that its attributes state.
+
+    Without those, nothing is read or copied.
+    """
     if isinstance(data, xr.DataArray):
         return _from_xarray(data)
     if isinstance(data, xr.Dataset):
@@ -115,6 +120,7 @@ def _cube(values: Any) -> Any:
 
 def _from_xarray(data: xr.DataArray) -> Input:
     band = next((dim for name in _BAND_DIMS for dim in data.dims if str(dim).lower() == name), None)
+    band = spectral_dim(data) if band is None else band
     try:
         space: tuple[Any, ...] = spatial_dims(data)
     except UnmixError:
@@ -137,16 +143,13 @@ def _from_xarray(data: xr.DataArray) -> Input:
     data = data.transpose(band, *(space or [dim for dim in data.dims if dim != band]))
     if band != "band":
         data = data.drop_vars("band", errors="ignore").swap_dims({band: "band"})
+    data = with_band_coords(data, band)
     # A lazily indexed file, as rioxarray opens it, would otherwise be loaded whole.
     if data.chunks is None and not getattr(data.variable, "_in_memory", True):
         rows = max(1, CHUNK_BYTES * data.shape[1] // data.nbytes)
         data = data.chunk({data.dims[1]: rows})
-    return Input(_cube(data.data), data, _fill(data))
-
-
-def _fill(data: xr.DataArray) -> float | None:
-    for name in ("_FillValue", "nodata", "missing_value"):
-        value = np.ravel(data.attrs.get(name, np.nan))
-        if value.size == 1 and value.dtype.kind in "iuf" and np.isfinite(value[0]):
-            return float(value[0])
-    return None
+    packing = packing_of(data, _cube(data.data))
+    fills = np.unique(packing.fills)
+    if packing.scaled or len(fills) > 1:
+        return Input(packing.decoded(), data.assign_attrs({PACKING: packing}))
+    return Input(packing.stored, data, float(fills[0]) if len(fills) else None)

@@ -12,8 +12,7 @@ from unmix._cube.raster import Raster
 from unmix._errors import UnmixError
 from unmix._files.datasets import gdal_settings
 from unmix._geo.grid import Grid, apply, compose
-from unmix._geo.placing import no_overlap, outline, overlaps, polygons_on, reproject, swath_cells
-from unmix._geo.shapes import is_vector
+from unmix._geo.placing import no_overlap, outline, overlaps, reproject, swath_cells
 
 Keep = Callable[[slice, slice], np.ndarray]
 
@@ -104,6 +103,3 @@ def raster_mask(mask: Raster, mask_grid: Grid, name: str, grid: Grid) -> Keep:
     if not overlaps(edge if same_crs else reproject(edge, mask_grid.crs, grid.crs, label), grid):
         raise no_overlap(label)
     return _Resampled(_Nonzero(mask), mask_grid, _Centres(grid.transform, swath_cells(grid)), grid.crs)
-
-
-is_geojson, geojson_mask = is_vector, polygons_on

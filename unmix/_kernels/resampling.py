@@ -10,6 +10,8 @@ _WIDE_STEP = 2.5
 _LEAST_RESPONSE = 0.9
 # A Gaussian narrower than this many steps falls between the samples.
 _LEAST_SIGMA = 0.6
+# In nm. A wider band is a filter with steep sides, so the mean across its width can stand in for it.
+_BROAD = 20.0
 
 
 def _rounding(wavelengths: np.ndarray) -> float:
@@ -73,8 +75,9 @@ def resample_spectra(
 ) -> np.ndarray:
     """Move spectra `(n, source)` to `(n, target)`. Wavelengths may be in any order; unknown widths are NaN.
 
-    A target band takes a Gaussian mean where the source is finer than it and covers its response, else the
-    line between its two neighbours. It is NaN outside the source's range, in a wide gap and beside a NaN.
+    A target band takes a Gaussian mean where the source is finer than it and covers its response. A broad
+    band whose tails are not covered takes the mean across its width. Any other takes the line between its
+    two neighbours. It is NaN outside the source's range, in a wide gap and beside a NaN.
     """
     values, source, origin = _ascending(values, source)
     if len(source) < 2:
@@ -109,5 +112,9 @@ def resample_spectra(
         distance = (source[near] - target[band]) / sigma[band]
         weights = np.exp(-0.5 * distance**2) * cells[near] / (sigma[band] * np.sqrt(2 * np.pi))
         response = known[:, near] @ weights
+        if (width := target_fwhm[band]) > _BROAD:
+            box = cells * (np.abs(source - target[band]) <= width / 2)
+            covered = known @ box
+            np.divide(zeroed @ box, covered, out=result[:, band], where=covered >= _LEAST_RESPONSE * width)
         np.divide(zeroed[:, near] @ weights, response, out=result[:, band], where=response >= _LEAST_RESPONSE)
     return result

@@ -7,6 +7,7 @@ import numpy as np
 
 from unmix._errors import UnmixError
 from unmix._files.wavelengths import is_unit, to_nanometres
+from unmix._libraries.band_names import is_band_name, key_of
 from unmix._libraries.roles import plain, role_of, unit_of
 from unmix._libraries.spectra import is_name_heading, is_numbering, mostly_one_way
 from unmix._libraries.table import Table
@@ -22,6 +23,8 @@ _BAND_HEADING = re.compile(
 def band_headings(table: Table, row: int) -> tuple[np.ndarray, str]:
     """Return the numbers in headings such as `450`, `450 nm` or `X450` (else NaN), and what they are."""
     numbers = table.values[row].copy()
+    if (named := _named_bands(table, row)) is not None:
+        return named, "band"
     matches = [_BAND_HEADING.fullmatch(cell.strip().lower()) for cell in table.cells[row]]
     forms = {
         column: (match["prefix"], match["counted"], match["unit"])
@@ -40,6 +43,23 @@ def band_headings(table: Table, row: int) -> tuple[np.ndarray, str]:
     if not unit and counted and np.nanmin(numbers) < 300:
         return numbers, "band"
     return numbers, f"wavelength {unit or unit_of(prefix or '') or ''}".strip()
+
+
+def _named_bands(table: Table, row: int) -> np.ndarray | None:
+    """Number headings such as `B8A`, `SR_B4` or `red`, if another column names the spectra."""
+    named = table.text[row].copy()
+    named[named] = [is_band_name(cell) for cell in table.cells[row, named]]
+    keys = [key_of(cell) for cell in table.cells[row, named]]
+    labelled = table.text[row + 1 :, ~named].any() or any(map(_heads_labels, table.cells[row, ~named]))
+    if len(keys) <= max(1, np.isfinite(table.values[row]).sum()) or not labelled:
+        return None
+    # B290 and B295 among B300 and B305 are wavelengths.
+    if any(_BAND_HEADING.fullmatch(cell.strip().lower()) for cell in table.cells[row, ~named]):
+        return None
+    numbers = np.full(len(named), np.nan)
+    own = all(key[1:].isdecimal() for key in keys)
+    numbers[named] = [int(key[1:]) for key in keys] if own else np.arange(1, len(keys) + 1)
+    return numbers
 
 
 def _heads_labels(cell: str) -> bool:
@@ -148,6 +168,10 @@ def orient(table: Table) -> tuple[Table, bool, bool]:
         first = min(roles.index(role) for role in ("wavelength", "band") if role in roles)
         return _led_by(table, first), True, True
 
+    worded = np.isnan(band_headings(table, 0)[0]).all() and table.text[0, 1:].any()
+    if worded and len(table.cells) > 2 and _lists_bands(table.cells[:, 0]):
+        return table.transposed(), True, True
+
     headings, _ = band_headings(table, 0)
     body = table.values[1:]
     labelled = table.text[1:].all(axis=0).any() and len(body) > 0
@@ -172,6 +196,12 @@ def orient(table: Table) -> tuple[Table, bool, bool]:
     if has_names and not labelled and table.filled[0].all() and not _may_be_wavelengths(below[:, 0]):
         return table.transposed(), True, False
     raise _undecided(table, "which of its numbers are wavelengths and which are spectra")
+
+
+def _lists_bands(cells: np.ndarray) -> bool:
+    """Tell whether a column is one of band names. Under `name`, B1 and B2 may as well be samples."""
+    heading = plain(cells[0]).removesuffix(" name")
+    return (not heading or role_of(heading) == "band") and all(map(is_band_name, cells[1:]))
 
 
 def _counts_rows(values: np.ndarray) -> bool:

@@ -1,16 +1,21 @@
 """Matching a spectral library to a scene: its bands, and its scale."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from unmix._cube.arrays.band_coords import with_band_coords
+from unmix._cube.arrays.packing import PACKING
 from unmix._errors import UnmixError, UsageError, warn
 from unmix._files.text import quoted
 from unmix._kernels.resampling import resample_spectra, same_bands
+from unmix._libraries.band_names import key_of, only_count
 from unmix._libraries.scale import scale_factor
+from unmix._libraries.spectra import STORED_SCALE
 
-__all__ = ["as_spectra", "check_gaps", "may_rescale", "resample", "scale_factor"]
+__all__ = ["as_spectra", "check_gaps", "may_rescale", "on_scale", "resample", "scale_factor"]
 
 LEAST_BANDS = 3
 # The attribute that names the scene from which `sample_spectra` took a library. An array's name is "".
@@ -34,12 +39,36 @@ def as_spectra(spectra: Any, name: str) -> xr.DataArray:
         spectra = spectra.expand_dims("endmember")
     if set(spectra.dims) != {"endmember", "band"} or not spectra.size:
         raise UsageError(f"{rule}, but has the sizes {dict(spectra.sizes)}.")
-    return spectra.transpose("endmember", "band").astype(np.float64).compute().rename(name)
+    return with_band_coords(spectra).transpose("endmember", "band").astype(np.float64).compute().rename(name)
 
 
 def may_rescale(library: xr.DataArray, target: xr.DataArray) -> bool:
     """Tell whether spectra are a library that was not taken from `target`, and so may have another scale."""
     return "library" in library.attrs and library.attrs.get(SAMPLED_FROM) != target.attrs.get("source", "")
+
+
+def on_scale(
+    library: xr.DataArray, target: xr.DataArray, given: float | None, sample: Callable[[], np.ndarray]
+) -> xr.DataArray:
+    """Multiply spectra by the number `given`, or a library by the power of ten that fits the scene.
+
+    `sample` gives pixels on the library's bands. `attrs["library_scale"]` records the factor. Like `given`,
+    it multiplies the values as their file stores them, so before any percent became fractions.
+    """
+    attrs = dict(library.attrs)
+    stored = attrs.pop(STORED_SCALE, 1.0)
+    if given is not None:
+        factor = given * stored
+    elif may_rescale(library, target):
+        factor = scale_factor(library.values, sample())
+        given = factor / stored
+        if 1 not in (factor, given):
+            warn(f"{attrs['library']} was multiplied by {given:g} to put it on the scene's scale.")
+    else:
+        return library
+    result = library.copy(data=library.values * factor)
+    result.attrs = attrs | {"library_scale": float(given)}
+    return result
 
 
 def _per_band(array: xr.DataArray, key: str) -> np.ndarray:
@@ -71,6 +100,39 @@ def _by_position(values: np.ndarray, good: np.ndarray, name: str, lacking: str) 
     result = np.full((len(values), len(good)), np.nan)
     result[:, good] = values
     return result
+
+
+def _names(array: xr.DataArray) -> list[str]:
+    if "band_name" not in array.coords or array["band_name"].dims != ("band",):
+        return []
+    names = [str(name) for name in array["band_name"].values]
+    return names if len(set(map(key_of, names))) == len(names) else []
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:13]) + ", ..." * (len(names) > 13)
+
+
+def _by_name(
+    values: np.ndarray, ours: list[str], theirs: list[str], good: np.ndarray, name: str
+) -> np.ndarray | None:
+    """Put named bands in the order of the data's, or return None if only their positions can match them."""
+    if not ours or not theirs:
+        return None
+    places = {key_of(band): k for k, band in enumerate(ours)}
+    index = np.array([places.get(key_of(band), -1) for band in theirs])
+    shared = int(np.sum(good & (index >= 0)))
+    found = f"{name} has the bands {_listed(ours)}, and the data has {_listed(theirs)}"
+    unmatched = not shared or (only_count(ours) and (index >= 0).sum() < len(ours))
+    if unmatched and len(ours) in (len(good), good.sum()):
+        warn(f"{found}, so they were matched in that order. If that is wrong, name them alike.")
+        return None
+    if shared < _needed(good):
+        raise UnmixError(
+            f"{found}. They share {shared} good bands, but need {_needed(good)}. "
+            "Name the bands alike, or give both their wavelengths."
+        )
+    return np.where(index >= 0, values[:, index], np.nan)
 
 
 def _span(wavelengths: np.ndarray) -> str:
@@ -112,7 +174,8 @@ def resample(library: xr.DataArray, target: xr.DataArray) -> xr.DataArray:
     if any(unknown):
         one = (argument or "the library") if unknown[0] else "the data"
         lacking = "they have" if all(unknown) else f"{one} has"
-        values = _by_position(values, good, name, lacking)
+        named = _by_name(values, _names(library), _names(target), good, name)
+        values = _by_position(values, good, name, lacking) if named is None else named
     elif not same_bands(source, wanted):
         values = resample_spectra(
             values, source, wanted, _per_band(library, "fwhm"), _per_band(target, "fwhm")
@@ -123,6 +186,9 @@ def resample(library: xr.DataArray, target: xr.DataArray) -> xr.DataArray:
                 f"{name} ({_span(source)}) covers {shared} of the {good.sum()} good bands of the data "
                 f"({_span(wanted)}), but must cover at least {needed}. Check the units of both."
             )
+    # A library gets its scale later. Other spectra may have been taken from the array before it was decoded.
+    if PACKING in target.attrs and ("library" not in library.attrs or "library_scale" in library.attrs):
+        values = target.attrs[PACKING].in_our_units(values, extracted="left_out" in library.coords)
     coords = {key: c.variable for key, c in library.coords.items() if c.dims == ("endmember",)}
     coords |= {key: c.variable for key, c in target.coords.items() if c.dims == ("band",)}
     return xr.DataArray(values, coords, ("endmember", "band"), attrs=dict(library.attrs))

@@ -7,15 +7,25 @@ import xarray as xr
 
 from unmix._errors import UnmixError, UsageError
 from unmix._files import limits
-from unmix._files.envi_header import find_data, find_header, read_header
+from unmix._files.envi_header import find_beside, find_data, find_header, read_header
 from unmix._files.paths import is_virtual, locate, redact
 from unmix._files.text import decode_text, warn_of_guess
+from unmix._geo.shapes import files_of, is_vector
+from unmix._libraries.folders import files_in, read_folder
+from unmix._libraries.formats import usgs
+from unmix._libraries.formats.asd import is_asd, read_asd
 from unmix._libraries.formats.delimited import read_delimited, read_plot_file
+from unmix._libraries.formats.ecostress import read_ecostress
 from unmix._libraries.formats.envi import lists_classes, read_envi
 from unmix._libraries.formats.matlab import read_matlab
+from unmix._libraries.formats.relab import read_relab
+from unmix._libraries.formats.sed import read_sed
+from unmix._libraries.formats.sig import read_sig
 from unmix._libraries.spectra import Spectra, to_array
 
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".asc")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".asc", ".sed", ".sig", ".asd", ".tab")
+# Each knows its own format by the text, and returns None for any other.
+_TEXT_READERS = (read_sig, read_sed, usgs.read_usgs, read_ecostress, read_relab, read_plot_file)
 _OTHER_FORMATS = {
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive. Save the spectra as CSV",
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): "a TIFF image. Give it as the scene",
@@ -30,15 +40,17 @@ def read_library(path: str | os.PathLike[str]) -> xr.DataArray:
     """Read a spectral library.
 
     Args:
-        path: An ENVI library (its `.sli`, its `.hdr` or the CSV of classes beside them), an ENVI ASCII plot
-            file, a CSV or TSV with one spectrum a row or a column (our `endmembers.csv` too), or a MATLAB
-            file with one spectrum a column in `M` or `datalib`.
+        path: An ENVI library (its `.sli`, its `.hdr` or the CSV of classes beside them) or ASCII plot file;
+            a CSV or TSV with one spectrum a row or a column (our `endmembers.csv` too); a MATLAB file with
+            one spectrum a column in `M` or `datalib`; a `.sed`, `.sig` or `.asd` file from a field
+            instrument; a spectrum of the ECOSTRESS, ASTER, USGS or RELAB library; or a folder of any of them.
 
     Returns:
-        Float64 spectra with dims `(endmember, band)`, in file order, divided by the scale factor if the file
-        declares one. Fill values and bands flagged bad are NaN. The coordinate `endmember` holds the names,
-        which may repeat; each column of classes or labels is another string coordinate on that dim.
-        `wavelength` and `fwhm` are in nm, where known. `attrs["library"]` is the path.
+        Float64 spectra with dims `(endmember, band)`, in file order, divided by the scale factor or by 100 if
+        the file declares a factor or percent. Fill values and bands flagged bad are NaN. The coordinate
+        `endmember` holds the names, which may repeat; each column of classes or labels is another string
+        coordinate on that dim. A folder has the column `file`, and `folder`, `folder_2` and so on for its
+        levels of subfolders. `wavelength` and `fwhm` are in nm, where known. `attrs["library"]` is the path.
 
     Raises:
         UnmixError: The file is not a library, is damaged, or could be read in more than one way.
@@ -47,7 +59,28 @@ def read_library(path: str | os.PathLike[str]) -> xr.DataArray:
     if is_virtual(located):
         raise UsageError(f"{redact(located)} is not a local file, but a library must be. Download it first.")
     name = os.fspath(path)
-    return to_array(_read(Path(name if os.path.lexists(name) else located)), name)
+    if is_vector(located):
+        raise UnmixError(
+            f"{name} is a vector file, which holds places and no spectra. Take them from a scene with "
+            "unmix.sample_spectra, or give the file with --library."
+        )
+    file = Path(name if os.path.lexists(name) else located)
+    return to_array(read_folder(file, _read) if file.is_dir() else _read(file), name)
+
+
+def library_files(path: str) -> list[str]:
+    """Return every file that a library rests on, or that the places of one do."""
+    if is_vector(path):
+        return files_of(path)
+    if os.path.isdir(path):
+        files = [str(file) for file in files_in(Path(path))]
+    else:
+        header = find_header(path)
+        beside = find_beside(header, header.stem.removesuffix(".sli"), (".sli", ".csv", "")) if header else []
+        files = [path, *map(str, [header, *beside] if header else [])]
+    folders = {Path(file).parent for file in files if usgs.is_usgs(file)}
+    known = set(map(os.path.abspath, files))
+    return sorted({*files, *({str(file) for place in folders for file in usgs.companions(place)} - known)})
 
 
 def _read(path: Path) -> Spectra:
@@ -64,16 +97,21 @@ def _read(path: Path) -> Spectra:
         raise UnmixError(f"{path} has no header beside it. An ENVI library needs {path.stem}.hdr too.")
     if header and suffix == ".csv" and lists_classes(path) and read_header(header).is_library:
         return read_envi(header, find_data(header), path)
-    return _read_text(path)
+    return _read_by_content(path)
 
 
-def _read_text(path: Path) -> Spectra:
+def _read_by_content(path: Path) -> Spectra:
     raw, name = limits.read_bytes(path, limits.LIBRARY_TEXT_BYTES), str(path)
+    if is_asd(raw):
+        return read_asd(raw, name)
     for signatures, kind in _OTHER_FORMATS.items():
         if raw.startswith(signatures):
             raise UnmixError(f"{name} is not a spectral library, but {kind}.")
     text = decode_text(raw, name, keep_line_ends=True)
-    spectra = read_plot_file(text, name) or read_delimited(text, name)
+    spectra = next(filter(None, (read(text, name) for read in _TEXT_READERS)), None)
+    if spectra is None:
+        spectra = read_delimited(text, name)
+        spectra.unnamed |= len(spectra.names) == 1
     labels = (cell for key, cells in spectra.labels.items() for cell in (key, *cells))
-    warn_of_guess(raw, name, [*spectra.names, *labels])
+    warn_of_guess(raw, name, [*set(spectra.names) - {path.stem}, *labels])
     return spectra

@@ -19,6 +19,11 @@ _ROLES = {
 _REMARK = re.compile(r"(?P<subject>.*?) ?(?P<remark>[(\[].*[)\]].*| (in|for) .*| \S+)")
 _SPREAD = re.compile(r"(.+?)[ (]+(std|sd|st ?d?ev|err|errors?|unc|uncertainty|sigma)\)?")
 _BARE_UNITS = re.compile(r"[nuµμ]m|(nano|micro)met(er|re)s?|microns?")
+_QUANTITY = re.compile(
+    r"((abs|absolute|mean|relative) )?(refl\w*|r|rho|albedo|values?|y|spectrum|data)( ?\d+)?"
+)
+# After a number, a percent sign belongs to the name, as in "clay 20%".
+_PERCENT = re.compile(r"(?<![\d\s])\s*(%|(?<![^\W_])(per ?cent(age)?|pct|prozent)(?![^\W_]))", re.IGNORECASE)
 
 
 def plain(heading: str) -> str:
@@ -56,10 +61,23 @@ def unit_of(heading: str) -> str | None:
     return next((word for word in reversed(words) if is_unit(word) and word.lower() != "a"), None)
 
 
+def says_percent(heading: str) -> bool:
+    """Tell whether a heading such as `soil (%)` or `%R` gives percent as its unit."""
+    return _PERCENT.search(heading[:200]) is not None
+
+
+def is_quantity(heading: str) -> bool:
+    """Tell whether a heading such as `Reflectance (%)` says what was measured, and not of what."""
+    return _QUANTITY.fullmatch(plain(re.sub(r"[(\[].*|%", " ", heading[:200]))) is not None
+
+
 def roles_of(names: Sequence[str]) -> list[str | None]:
     """Return the role of each name. `soil_std` is an error bar only beside `soil` or `soil_mean`."""
     known = {re.sub(r"[ (]+(mean|avg|average)\)?$", "", plain(name[:200])) for name in names}
-    spreads = (_SPREAD.fullmatch(plain(name[:200])) for name in names)
+    # Beside "reflectance", a bare "sd" is its deviation.
+    subject = next((plain(name[:200]) for name in names if is_quantity(name)), "")
+    words = (plain(name[:200]) for name in names)
+    spreads = (_SPREAD.fullmatch(word) or _SPREAD.fullmatch(f"{subject} {word}".strip()) for word in words)
     return [
         "error" if spread and spread[1] in known else role_of(name)
         for name, spread in zip(names, spreads, strict=True)

@@ -23,15 +23,17 @@ _AGREES, _DARKER, _BRIGHTER = 0.25, -0.7, 0.5
 _MOST_PIXELS, _MOST_SPECTRA = 1000, 2000
 
 
-def _level(spectra: np.ndarray) -> float:
-    """Return how high the bright spectra reach, undisturbed by a few spikes."""
-    peaks = np.quantile(np.abs(spectra), 0.9, axis=1)
+def level(spectra: np.ndarray) -> float:
+    """Return how high the bright spectra reach, undisturbed by a few spikes and by gaps."""
+    known = np.isfinite(spectra)
+    quantile = np.quantile if known.all() else np.nanquantile
+    peaks = quantile(np.abs(spectra[known.any(axis=1)]), 0.9, axis=1) if known.any() else np.zeros(1)
     return float(np.quantile(peaks[peaks > 0], 0.95)) if peaks.any() else 0.0
 
 
-def _convention(level: float) -> int | None:
+def convention(height: float) -> int | None:
     """Return the power of ten by which reflectance of this level is usually stored."""
-    return next((power for power in (0, 2, 4) if _DARKEST <= level / 10**power <= _BRIGHTEST), None)
+    return next((power for power in (0, 2, 4) if _DARKEST <= height / 10**power <= _BRIGHTEST), None)
 
 
 def _thinned(rows: np.ndarray, most: int) -> np.ndarray:
@@ -51,7 +53,7 @@ def _compare(spectra: np.ndarray, pixels: np.ndarray) -> tuple[np.ndarray, bool]
 
 def _power(spectra: np.ndarray, pixels: np.ndarray, library: float, scene: float) -> int | None:
     gap = float(np.log10(scene / library))
-    ours, theirs = _convention(library), _convention(scene)
+    ours, theirs = convention(library), convention(scene)
     if abs(gap) <= _AGREES or (ours == theirs == 0 and min(library, scene) >= _BRIGHTEST / 100):
         return 0
     usual = None if ours is None or theirs is None else theirs - ours
@@ -81,7 +83,7 @@ def scale_factor(spectra: np.ndarray, pixels: np.ndarray) -> float:
     """
     spectra = _thinned(np.asarray(spectra, dtype=np.float64), _MOST_SPECTRA)
     pixels = np.asarray(_thinned(pixels, _MOST_PIXELS), dtype=np.float64)
-    library, scene = (_level(rows) if rows.size else 0.0 for rows in (spectra, pixels))
+    library, scene = level(spectra), level(pixels)
     if not library or not scene:
         return 1.0
     power = _power(spectra, pixels, library, scene)

@@ -14,6 +14,8 @@ from unmix._files.wavelengths import to_nanometres, widths_to_nanometres
 from unmix._libraries.roles import plain, roles_of, unit_of
 
 NO_CLASS = "unclassified"
+# The attribute that holds how many times larger a library's stored values are than those that were read.
+STORED_SCALE = "stored_scale"
 
 _FILLS = (-999.0, -9999.0, -99999.0, -32767.0, -32768.0)
 # USGS marks a deleted channel with -1.23e34, and float32 nodata is -3.4e38.
@@ -21,12 +23,17 @@ _HUGE = 1e30
 _NAME_HEADINGS = re.compile(r"((spectr(a|um)|endmember|sample) ?)?names?|endmembers?|spectr(a|um)")
 # The dimensions and coordinates of results, which a label would clash with.
 _TAKEN = {"band", "wavelength", "fwhm", "good_band", "endmember", "abundance", "rmse"}
-_TAKEN |= {"spatial_ref", "x", "y", "pixel", "row", "col"}
+_TAKEN |= {"spatial_ref", "x", "y", "pixel", "row", "col", "band_name"}
 
 
 @dataclass
 class Spectra:
-    """Rows of values `(names, bands)`, with `wavelength` and `fwhm` in nm."""
+    """Rows of values `(names, bands)`, with `wavelength` and `fwhm` in nm.
+
+    `fractions` says that the values are known to run from 0 to 1, and `percent` that all were stored in
+    percent. `unnamed` says that the names do not tell the material. Each of the `notes` ends a warning that
+    begins with the file's name.
+    """
 
     names: list[str]
     values: np.ndarray
@@ -34,6 +41,16 @@ class Spectra:
     fwhm: np.ndarray | None = None
     band: np.ndarray | None = None
     labels: dict[str, list[str]] = field(default_factory=dict)
+    band_name: list[str] | None = None
+    good_band: np.ndarray | None = None
+    fractions: bool = False
+    percent: bool = False
+    unnamed: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def measured(self) -> np.ndarray:
+        """Return the values, with NaN in the bands that are not good."""
+        return self.values if self.good_band is None else np.where(self.good_band, self.values, np.nan)
 
 
 def is_name_heading(heading: str) -> bool:
@@ -132,7 +149,7 @@ def sorted_out(spectra: Spectra, name: str) -> Spectra:
         if role == "wavelength" and not _same_bands(spectra, first, row):
             raise UnmixError(
                 f"{name} has two different sets of wavelengths, {quoted(spectra.names[first])} and "
-                f"{quoted(spectra.names[row])}. The spectra of a library share one; resample them first."
+                f"{quoted(spectra.names[row])}. Keep one, or put each before the spectra that it belongs to."
             )
         if role == "band":
             roles[row] = None
@@ -147,6 +164,19 @@ def sorted_out(spectra: Spectra, name: str) -> Spectra:
         kept.pop()
     spectra.names, spectra.values = [spectra.names[row] for row in kept], spectra.values[kept]
     spectra.labels = {key: [cells[row] for row in kept] for key, cells in spectra.labels.items()}
+    return spectra
+
+
+def apply_percent(spectra: Spectra, marked: np.ndarray, cells: np.ndarray) -> Spectra:
+    """Turn the spectra that a table's headings mark as percent into fractions."""
+    # A cell such as 12% was read as 0.12 already.
+    if not marked.any() or any(re.fullmatch(r"[-\d\s.,]+%\s*", cell) for cell in cells[-2:].flat):
+        return spectra
+    if marked.all() and not (spectra.values > 1).any():
+        spectra.notes.append("says percent, but has no value above 1, so its values were read as fractions")
+        return spectra
+    spectra.values[marked] /= 100
+    spectra.percent = spectra.fractions = bool(marked.all())
     return spectra
 
 
@@ -170,6 +200,8 @@ def to_array(spectra: Spectra, name: str) -> xr.DataArray:
     limits.check_library(count, bands, name)
     if not count or not bands:
         raise UnmixError(f"{name} holds no spectra. Check that it is the right file.")
+    for note in spectra.notes:
+        warn(f"{name} {note}.")
     if is_fill(spectra.values).any():
         value = spectra.values[is_fill(spectra.values)][0]
         warn(
@@ -181,12 +213,11 @@ def to_array(spectra: Spectra, name: str) -> xr.DataArray:
     # Objects, because NumPy's strings would each take the room of the longest.
     texts = {"endmember": spectra.names, **spectra.labels}
     coords = {key: ("endmember", np.array(cells, dtype=object)) for key, cells in texts.items()}
-    for key in ("band", "wavelength", "fwhm"):
+    for key in ("band", "band_name", "wavelength", "fwhm", "good_band"):
         if (values := getattr(spectra, key)) is not None:
             coords[key] = ("band", values)
-    array = xr.DataArray(
-        np.ascontiguousarray(spectra.values), coords, ("endmember", "band"), attrs={"library": name}
-    )
+    attrs = {"library": name} | ({STORED_SCALE: 100.0} if spectra.percent else {})
+    array = xr.DataArray(np.ascontiguousarray(spectra.values), coords, ("endmember", "band"), attrs=attrs)
     for key in {"wavelength", "fwhm"} & coords.keys():
         array[key].attrs["units"] = "nm"
     return array

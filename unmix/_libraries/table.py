@@ -14,6 +14,8 @@ from unmix._files import limits
 from unmix._files.text import quoted
 from unmix._libraries.numbers import AmbiguousNumber, NumberStyle, looks_numeric
 
+NEEDS_NUMBER = "where a number is needed. Correct it, or leave the cell empty if the value is missing."
+
 _SAMPLE_CHARACTERS, _SAMPLE_CELLS = 50_000, 20_000
 
 

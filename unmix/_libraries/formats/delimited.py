@@ -5,27 +5,31 @@ import re
 import numpy as np
 
 from unmix._errors import UnmixError
+from unmix._libraries.band_names import is_band_name
 from unmix._libraries.formats import endmembers_csv
+from unmix._libraries.formats.paired import read_paired
 from unmix._libraries.layout import band_headings, orient
-from unmix._libraries.roles import role_of, unit_of
+from unmix._libraries.roles import is_quantity, role_of, says_percent, unit_of
+from unmix._libraries.scale import level
 from unmix._libraries.spectra import (
     Spectra,
     add_label,
+    apply_percent,
     is_name_heading,
     numbered,
     sorted_out,
     without_plot_suffix,
 )
-from unmix._libraries.table import Table, split_rows, to_table
+from unmix._libraries.table import NEEDS_NUMBER, Table, split_rows, to_table
 
 _PLOT_COLUMN = re.compile(r"^[^\S\n]*column\s+\d+\s*:(.*)$", re.IGNORECASE | re.MULTILINE)
-_NEEDS_NUMBER = "where a number is needed. Correct it, or leave the cell empty if the value is missing."
+_PERCENT_TITLE = re.compile(r"(reflectance|units?|values)\W{1,5}(in\W)?(%|percent)", re.IGNORECASE)
 
 
 def _refuse_text(table: Table) -> None:
     if table.text.any():
         row, column = np.argwhere(table.text)[0]
-        raise table.fault(row, column, _NEEDS_NUMBER)
+        raise table.fault(row, column, NEEDS_NUMBER)
 
 
 def read_plot_file(text: str, name: str) -> Spectra | None:
@@ -80,9 +84,15 @@ def _unnamed(table: Table, row: int, bands: np.ndarray) -> UnmixError:
 
 def read_delimited(text: str, name: str) -> Spectra:
     """Read a table of spectra."""
-    table, transposed, has_axis = orient(to_table(split_rows(text, name), name))
+    whole = to_table(split_rows(text, name), name)
+    if not re.match(r'"?band"?[,;\t]', text) and (paired := read_paired(whole)):
+        return paired
+    table, transposed, has_axis = orient(whole)
     if transposed and (ours := endmembers_csv.from_table(table)):
-        return ours
+        # Our own names say nothing of units, so only a column that plainly stands out was pasted in.
+        marked = np.array([says_percent(title) for title in ours.names], bool)
+        pasted = marked.any() and 0 < level(ours.values[~marked]) < 1 < level(ours.values[marked])
+        return apply_percent(ours, marked & pasted, whole.cells)
     if has_axis:
         axis, axis_name = band_headings(table, 0)
         bands = _band_columns(table, np.isfinite(axis), transposed)
@@ -124,7 +134,23 @@ def read_delimited(text: str, name: str) -> Spectra:
             add_label(spectra.labels, heading, cells)
     if has_axis:
         _add_axis(spectra, axis[bands], _axis_name(axis_name, headings, transposed))
-    return sorted_out(spectra, name)
+        if all(map(is_band_name, band_names := [cell.strip() for cell in table.cells[0, bands]])):
+            spectra.band_name = band_names
+    spectra = sorted_out(spectra, name)
+    spectra.unnamed = name_column is None or all(map(is_quantity, spectra.names))
+    return apply_percent(spectra, _in_percent(spectra, whole, table, transposed), whole.cells)
+
+
+def _in_percent(spectra: Spectra, whole: Table, table: Table, transposed: bool) -> np.ndarray:
+    """Tell which spectra are in percent by their heading, their cell of units, or a title over them all."""
+    titles = " ".join(whole.cells[whole.lines[:, 0] < table.lines.min()].flat)[:20_000]
+    marked = np.full(len(spectra.names), _PERCENT_TITLE.search(titles) is not None)
+    units = [
+        cells for key, cells in spectra.labels.items() if transposed or re.match(r"(?i)(\w+ )?unit", key)
+    ]
+    for cells in [spectra.names, *units]:
+        marked |= np.array([says_percent(cell) for cell in cells], bool)
+    return marked
 
 
 def _axis_name(found: str, headings: list[str], transposed: bool) -> str:

@@ -8,6 +8,7 @@ from unmix._errors import UnmixError, warn
 from unmix._files import limits
 from unmix._files.envi_header import Header, find_beside, parse_header
 from unmix._files.text import decode_text, quoted, warn_of_guess
+from unmix._libraries.band_names import is_band_name
 from unmix._libraries.numbers import looks_numeric
 from unmix._libraries.spectra import (
     Spectra,
@@ -29,6 +30,10 @@ def read_envi(header_path: Path, data_path: Path, classes_path: Path | None = No
     names = header.names("spectra names", len(values)) or numbered(len(values))
     warn_of_guess(raw, header.name, names)
     spectra = Spectra([without_plot_suffix(name) for name in names], values, *header.wavelengths())
+    spectra.fractions = bool(header.number("reflectance scale factor"))
+    listed = (header.text("band names") or "").strip("{} ").split(",")
+    if len(listed) == values.shape[1] and all(map(is_band_name, listed)):
+        spectra.band_name = [name.strip() for name in listed]
     unit = header.text("wavelength units") or "index"
     if spectra.wavelength is None and "wavelength" in header and unit.lower() not in ("index", "unknown"):
         warn(f"{header.name} has `wavelength units` = {quoted(unit)}, so its wavelengths were left out.")

@@ -1,0 +1,107 @@
+"""Tables with a wavelength column for each spectrum, with named bands, or in percent."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+from unmix import UnmixError, UnmixWarning, read_library
+from unmix._libraries.matching import resample
+
+NAN = np.nan
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        (tmp_path / "a.csv").write_text(text)
+        return read_library(tmp_path / "a.csv")
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "wavelength,leaf,wavelength.1,soil",
+        "leaf_wl,leaf,soil_wl,soil",
+        "Wavelength (nm),leaf,again,soil",
+        "x,leaf,x,soil",
+        "leaf,,soil,\nWavelength (nm),Reflectance,Wavelength (nm),Reflectance",
+    ],
+)
+def test_a_wavelength_column_for_each_spectrum(read, head):
+    library = read(f"{head}\n450,.1,450,.4\n550,.2,550,.3\n650,.3,650,.5\n")
+    assert library.endmember.values.tolist() == ["leaf", "soil"]
+    assert_array_equal(library, [[0.1, 0.2, 0.3], [0.4, 0.3, 0.5]])
+
+
+@pytest.mark.parametrize("tail", ["", ",,"])
+def test_columns_of_other_wavelengths_units_and_lengths(read, tail):
+    library = read(f"nm,a,wavelength (µm),b (%)\n400,.1,0.45,20\n500,.2,0.65,40\n600,.3{tail}\n")
+    assert_array_equal(library.wavelength, [400, 500, 600, 650])
+    assert_allclose(library, [[0.1, 0.2, 0.3, NAN], [NAN, 0.25, 0.35, 0.4]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "wavelength,a,b (%)\n450,.1,30\n550,.2,40\n",
+        "band,a,b (%)\n1,.1,30\n2,.2,40\n",
+        "wavelength,a_pct,b [percent]\n450,10,30\n550,20,40\n",
+        "wavelength,a,b\nnm,fraction,%\n450,.1,30\n550,.2,40\n",
+        "Reflectance in %\nwavelength,a,b\n450,10,30\n550,20,40\n",
+        "name,unit,450,550\na,fraction,.1,.2\nb,%,30,40\n",
+        "wavelength,a (%),b (%)\n450,10%,30%\n550,20%,40%\n",
+        "wavelength,clay 20%,sand 80 %\n450,.1,.3\n550,.2,.4\n",
+        "name,cover,450,550\na,20%,.1,.2\nb,80%,.3,.4\n",
+    ],
+)
+def test_declared_percent(read, text):
+    assert_allclose(read(text), [[0.1, 0.2], [0.3, 0.4]])
+
+
+def test_fractions_under_a_heading_that_says_percent(read):
+    with pytest.warns(UnmixWarning, match="says percent"):
+        assert_array_equal(read("wavelength,Reflectance (%)\n450,.1\n550,.2\n"), [[0.1, 0.2]])
+
+
+def test_the_deviation_of_a_lone_reflectance_is_no_spectrum(read):
+    assert_array_equal(read("Wavelength,Reflectance,SD\n450,.1,.01\n550,.2,.01\n"), [[0.1, 0.2]])
+
+
+def bands(*names):
+    return xr.DataArray(np.zeros(len(names)), {"band_name": ("band", list(names))}, "band")
+
+
+@pytest.mark.parametrize(
+    ("names", "scene"),
+    [
+        ("B2 B3 B4 B8", "B04 B03 B02 B08"),
+        ("B2 B3 B4 B8A", "SR_B4 SR_B3 SR_B2 SR_B8A"),
+        ("b1 b2 b3 b4", "B3 B2 B1 B4"),
+        ("Blue Green Red NIR", "red green blue nir"),
+    ],
+)
+def test_named_bands_match_by_name(read, names, scene):
+    names = names.split()
+    in_rows = f"class,{','.join(names)}\nleaf,.1,.2,.3,.4\nsoil,.5,.6,.7,.8\n"
+    in_columns = "band,leaf,soil\n" + "".join(f"{name},.{k + 1},.{k + 5}\n" for k, name in enumerate(names))
+    for library in map(read, (in_rows, in_columns)):
+        assert library.endmember.values.tolist() == ["leaf", "soil"]
+        found = resample(library, bands(*scene.split(), "B12"))
+        assert_array_equal(found, [[0.3, 0.2, 0.1, 0.4, NAN], [0.7, 0.6, 0.5, 0.8, NAN]])
+
+
+@pytest.mark.parametrize("names", ["b1,b2,b3", "blue,green,red"])
+def test_names_that_tell_nothing_match_by_position_with_a_warning(read, names):
+    library = read(f"name,{names}\na,.1,.2,.3\nb,.4,.5,.6\n")
+    with pytest.warns(UnmixWarning, match="in that order"):
+        assert_array_equal(resample(library, bands("B2", "B3", "B4")), library)
+    with pytest.raises(UnmixError, match="Name the bands alike"):
+        resample(library, bands("B3", "B4", "B5", "B6"))
+
+
+@pytest.mark.parametrize("text", ["wavelength,red,blue\n450,.1,.3\n550,.2,.4\n", "red,blue\n.1,.3\n.2,.4\n"])
+def test_materials_may_be_named_like_bands(read, text):
+    assert read(text).endmember.values.tolist() == ["red", "blue"]

@@ -1,0 +1,1 @@
+"""Arrays that another package opened: what their coordinates and attributes state."""
