@@ -16,6 +16,10 @@ _REMOTE = re.compile(
 _USER = re.compile(r"(?<=://)(?:[^\s/?#]*|([^\s/?#:@\[]+:(?!\d+[/?#])[^\s@]*))@")
 # The query ends at a space or a quote, less the punctuation of the sentence around it.
 _QUERY = re.compile(r"""(://[^\s?]*|/vsi\w+[^\s?]*)\?([^\s"<>]*[^\s"'<>`.,:;)])""")
+# A part of a subdataset's name that may be a path. The colon after a drive letter does not end it.
+_PART = re.compile(r'"([^"]+)"|(?<=:)(?:[A-Za-z]:(?=[\\/]))?[^:"]+(?=:)')
+# The drivers that take quotes for a part of the path.
+_UNQUOTED = re.compile(r"SENTINEL2_|GTIFF_DIR:|NITF_", re.I)
 
 # GDAL also quotes pieces of a URL, such as the file name with its query, which no pattern would recognise.
 _secrets: dict[str, None] = {}
@@ -51,9 +55,7 @@ def locate(path: object, what: str) -> str:
         raise UsageError(f"{what} must be a path or a URL, not {found}.")
     text = os.fsdecode(path)
     if text.lower().startswith("file://"):
-        from urllib.request import url2pathname
-
-        text = url2pathname(text[7:])
+        text = _from_file_url(text[7:])
     if not os.path.lexists(text):
         # pathlib collapses the two slashes of a URL.
         text = re.sub(r"^((?:/vsicurl/)?(?:https?|ftp|s3|gs|az|oss)):/(?!/)", r"\1://", text)
@@ -65,13 +67,27 @@ def locate(path: object, what: str) -> str:
             _keep_secret(text)
             return text
         if re.match(r"[\w+]{2,}:", text):  # A subdataset, such as NETCDF:"scene.nc":reflectance.
-            return re.sub(r'"([^"]+)"|(?<=:)[^:"]+(?=:)', _absolute_part, text)
+            return _PART.sub(_absolute_part, text)
     return os.path.abspath(os.path.expanduser(text))
+
+
+def _from_file_url(rest: str) -> str:
+    """Return the path that follows `file://`, which starts with the name of a server unless it is local."""
+    from urllib.request import url2pathname
+
+    rest = re.sub(r"^localhost(?=/)", "", rest, flags=re.I)
+    # People also write a relative path or a drive where the server belongs.
+    if re.match(r"[\w-][\w.-]*/", rest) and not os.path.lexists(unquote(rest.partition("/")[0])):
+        return "//" + unquote(rest)
+    return url2pathname(rest)
 
 
 def _absolute_part(match: re.Match[str]) -> str:
     part = match[1] or match[0]
-    return f'"{os.path.abspath(part)}"' if os.path.isfile(part) else match[0]
+    # A bare word may as well be a variable that is named like a folder here.
+    if not (os.path.isfile(part) or (match[1] and os.path.isdir(part))):
+        return match[0]
+    return os.path.abspath(part) if _UNQUOTED.match(match.string) else f'"{os.path.abspath(part)}"'
 
 
 def gdal_path(path: str) -> str:
