@@ -38,6 +38,7 @@ def named(names):
         named([f"B{i}_{nm}nm" for i, nm in enumerate(NANOMETRES)]),
         named([f"Band {i} ({nm / 1000})" for i, nm in enumerate(NANOMETRES)]),
         named([str(nm) for nm in NANOMETRES]),
+        *(named([form.format(nm) for nm in NANOMETRES]) for form in ("X{}", "X{}.nm", "Rrs_{}", "rhos_{}")),
     ],
 )
 def test_wavelengths_of_a_tiff(scene, save_tiff, edit):
@@ -47,7 +48,16 @@ def test_wavelengths_of_a_tiff(scene, save_tiff, edit):
 
 
 @pytest.mark.parametrize(
-    "names", [["1", "2", "3"], ["Band 1", "Band 2", "Band 3"], ["2019", "2020", "2021"], ["B2 10 m"] * 3]
+    "names",
+    [
+        ["1", "2", "3"],
+        ["Band 1", "Band 2", "Band 3"],
+        ["2019", "2020", "2021"],
+        ["B2 10 m"] * 3,
+        ["X2001", "X2005", "X2010"],
+        ["Band 310", "Band 320", "Band 400"],
+        ["depth_0.5", "depth_1.0", "depth_1.5"],
+    ],
 )
 def test_other_numbers_in_names_are_not_wavelengths(scene, save_tiff, names):
     assert "wavelength" not in unmix.open_cube(save_tiff(scene[:3], edit=named(names))).coords
@@ -92,3 +102,14 @@ def test_a_scale_factor_that_looks_like_a_multiplier_is_pointed_out(counts, scen
     with pytest.warns(unmix.UnmixWarning, match="give a scale of 0.0001"):
         assert_allclose(unmix.open_cube(path), counts * 1e4, rtol=1e-6)
         assert_allclose(unmix.open_cube(path, scale=0.0001), scene)
+
+
+def test_reflectance_gains_apply_unless_there_are_gains_for_radiance(counts, save_envi):
+    lines = "data reflectance gain values = {2e-5, 3e-5}\ndata reflectance offset values = {-0.1, 0}\n"
+    cube = unmix.open_cube(save_envi(counts[:2], lines + "data gain values = {1, 1}"))
+    assert_allclose(cube, [counts[0] * 2e-5 - 0.1, counts[1] * 3e-5], atol=1e-7)
+    assert cube.encoding["origins"]["scale"] == "`data reflectance gain values` in scene.hdr"
+    with pytest.warns(unmix.UnmixWarning, match="The first give radiance"):
+        assert_allclose(
+            unmix.open_cube(save_envi(counts[:2], lines + "data gain values = {2, 2}")), counts[:2] * 2
+        )

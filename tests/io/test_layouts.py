@@ -7,7 +7,6 @@ import zipfile
 import numpy as np
 import pytest
 import rasterio
-import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -148,12 +147,6 @@ def test_files_are_read_inside_a_zip(scene, save_envi, save_tiff, tmp_path):
 def test_the_unwritten_blocks_of_a_sparse_tiff_are_missing(scene, save_tiff):
     scene[:, :16, :16] = np.nan
     assert_array_equal(unmix.open_cube(save_tiff(scene, sparse_ok=True, nodata=np.nan, **TILES)), scene)
-
-
-def test_a_tiff_of_many_pages_says_that_only_the_first_is_read(scene, tmp_path):
-    tifffile.imwrite(tmp_path / "stack.tif", scene)
-    with pytest.warns(unmix.UnmixWarning, match="12 pages.*only the first"):
-        assert_array_equal(unmix.open_cube(tmp_path / "stack.tif"), scene[:1])
 
 
 def test_chunks_hold_all_bands_and_follow_the_blocks(scene, save_tiff):

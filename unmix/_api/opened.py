@@ -112,7 +112,7 @@ class Opened:
             "nodata": raster.nodata is not None and not np.isnan(raster.nodata).all(),
             "grid": self.grid.placed,
         }
-        origins = {k: v for k, v in raster.origins.items() if stated[k] or v.startswith("your ")}
+        origins = {k: v for k, v in raster.origins.items() if stated.get(k, True) or v.startswith("your ")}
         origins |= {role: other.name for role, other in others.items()}
         read_from = {"source": self.name, "files": tuple(files), "reader": self.reader}
         return {**read_from, "stored": stored, "origins": origins}
@@ -131,7 +131,7 @@ def open_scene(
     offered, name = {key: value for key, value in offered.items() if value is not None}, redact(paths[0])
     reader, raster, grid = read_raster(paths if len(paths) > 1 else paths[0], options, offered)
     taken = _taken(reader, offered, name)
-    origins = {key: raster.origins.get(key, f"the {reader} reader") for key in ORIGINS}
+    origins = {**{key: f"the {reader} reader" for key in ORIGINS if key != "bands"}, **raster.origins}
     raster = replace(raster, origins=origins | {"offset": origins["scale"]})
     key = (paths, reader, options, taken)
     scene = Opened(name, reader, raster, grid, raster.files or paths, tuple(raster.masks.items()), key)

@@ -1,12 +1,13 @@
 """Wavelengths, bad bands and scales, from all the places where files keep them."""
 
+import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from unmix._cube.band_names import real_names, wavelengths_in
+from unmix._cube.band_names import real_names, spectral_bands, wavelengths_in
 from unmix._cube.named_axes import axis_tags
 from unmix._errors import UnmixError, warn
 from unmix._files.envi_header import Header
@@ -15,47 +16,58 @@ from unmix._files.wavelengths import to_nanometres, widths_to_nanometres
 # The lists that band tags can hold, and the entry of a band that has no such tag.
 _LISTS = {"wavelength": "", "fwhm": "", "bbl": "1"}
 _SYNONYMS = {"wavelengths": "wavelength", "wavelength unit": "wavelength units"}
+_GAINS = (
+    ("data gain values", "data offset values"),
+    ("data reflectance gain values", "data reflectance offset values"),
+)
 
 
 def describe_bands(dataset: Any, header: Header | None, name: str, indexes: list[int]) -> dict[str, Any]:
-    """Return the per-band fields of a `Raster`, for the bands `indexes` (from 1) of an open dataset.
+    """Return the per-band fields and the origins of a `Raster`, for a dataset's bands `indexes` (from 1).
 
     An ENVI header, where there is one, outranks the dataset for the bands. The dataset outranks it for the
     scale and nodata, since a header is often left over from before a conversion.
     """
-    sources = [*([header] if header else []), *_tag_sources(dataset, name)]
-    lists = _Lists(sources, header, dataset.count, indexes)
-    source, centres = lists.find("wavelength")
-    widths, flags = lists.find("fwhm")[1], lists.find("bbl")[1]
-    # A header and the tags may use different units, so neither lends its own to the other's list.
-    kin = [s for s in (source, *sources) if s and (source is None or (s is header) == (source is header))]
-    unit = next((s.text("wavelength units") for s in kin if "wavelength units" in s), None)
+    own = {os.path.basename(header.name): header} if header else {}
+    lists = _Lists(own | dict(_tag_sources(dataset, name)), header, dataset.count, indexes)
     names = (header.names("band names") if header else None) or dataset.descriptions
-    if len(names) != dataset.count:
-        names = dataset.descriptions
-    if centres is not None:
-        wavelength = to_nanometres(centres, unit)
-    else:
-        tagged = [_entries(dataset.tags(i)).get("wavelength") for i in indexes]  # Such as "418.2 nm".
-        labels = [tag or names[i - 1] or "" for i, tag in zip(indexes, tagged, strict=True)]
-        centres = wavelength = wavelengths_in(labels, unit)
-    fwhm = None if centres is None or widths is None else widths_to_nanometres(widths, centres, unit)
-    # GDAL rounds these to whole nanometres when it derives them, so they come last.
-    if wavelength is None:
-        wavelength, fwhm = (_imagery(dataset, key, indexes) for key in ("CENTRAL_WAVELENGTH_UM", "FWHM_UM"))
-    scale, offset = _scaling(dataset, lists)
-    nodata = [dataset.nodatavals[i - 1] for i in indexes]
-    if all(value is None for value in nodata):
-        nodata = [header.number("data ignore value") if header else None] * len(indexes)
+    names = names if len(names) == dataset.count else dataset.descriptions
+    names = [names[i - 1] or "" for i in indexes]
+    spectral, origins = spectral_bands(names), {}
+    of_spectrum = replace(lists, indexes=np.array(indexes)[spectral].tolist())
+    *found, origins["wavelength"] = _wavelengths(dataset, of_spectrum, np.array(names)[spectral].tolist())
+    wavelength, fwhm = (None if values is None else _spread(values, spectral) for values in found)
+    flags = lists.find("bbl")[1]
+    good = None if flags is None else flags != 0
+    if not spectral.all():
+        good = spectral if good is None else good & spectral
+        origins["bands"] = left_out_by_name(names, spectral)
+    scale, offset, origins["scale"] = _scaling(dataset, lists)
+    nodata, origins["nodata"] = [dataset.nodatavals[i - 1] for i in indexes], "the bands' nodata value"
+    if header and all(value is None for value in nodata):
+        nodata = [header.number("data ignore value")] * len(indexes)
+        origins["nodata"] = f"`data ignore value` in {next(iter(own))}"
     return {
         "wavelength": wavelength,
         "fwhm": fwhm,
-        "good_band": None if flags is None else flags != 0,
-        "band_names": real_names([names[i - 1] or "" for i in indexes]),
+        "good_band": good,
+        "band_names": real_names(names),
         "scale": scale,
         "offset": offset,
         "nodata": np.array([np.nan if value is None else value for value in nodata], dtype=np.float64),
+        "origins": origins,
     }
+
+
+def left_out_by_name(names: list[str], spectral: np.ndarray) -> str:
+    """Say which layers are flagged bad because their names show that they are no part of the spectrum."""
+    return f"flagged bad, as no part of a spectrum: {', '.join(np.array(names)[~spectral])}"
+
+
+def _spread(values: np.ndarray, where: np.ndarray) -> np.ndarray:
+    result = np.full(len(where), np.nan)
+    result[where] = values
+    return result
 
 
 def _entries(tags: Mapping[str, str]) -> dict[str, str]:
@@ -64,9 +76,9 @@ def _entries(tags: Mapping[str, str]) -> dict[str, str]:
     return {_SYNONYMS.get(key, key): value for key, value in zip(keys, values, strict=True) if value}
 
 
-def _tag_sources(dataset: Any, name: str) -> Iterator[Header]:
+def _tag_sources(dataset: Any, name: str) -> Iterator[tuple[str, Header]]:
     """Yield the dataset's tags as if they were headers: those of the bands, then those of the whole."""
-    for domain in (None, "ENVI"):
+    for domain, origin in ((None, "the bands' tags"), ("ENVI", "the bands' ENVI tags")):
         bands = [_entries(dataset.tags(index, ns=domain)) for index in dataset.indexes]
         joined = {
             key: ",".join(band.get(key, absent) for band in bands)
@@ -75,35 +87,62 @@ def _tag_sources(dataset: Any, name: str) -> Iterator[Header]:
         }
         # Some writers deal a unit out letter by letter, which leaves the second band with "m".
         units = {band["wavelength units"].lower() for band in bands if "wavelength units" in band}
-        yield Header(name, _entries(joined | {"wavelength units": units.pop() if len(units) == 1 else ""}))
-    for domain in ("ENVI", None):
-        yield Header(name, _entries(dataset.tags(ns=domain)))
-    yield Header(name, _entries(axis_tags(dataset)))
+        joined["wavelength units"] = units.pop() if len(units) == 1 else ""
+        yield origin, Header(name, _entries(joined))
+    for domain, origin in (("ENVI", "the file's ENVI tags"), (None, "the file's tags")):
+        yield origin, Header(name, _entries(dataset.tags(ns=domain)))
+    yield "the axis of wavelengths", Header(name, _entries(axis_tags(dataset)))
 
 
 @dataclass(frozen=True)
 class _Lists:
     """Finds per-band lists for the bands `indexes` of `count`. Only a real `header` must have them right."""
 
-    sources: list[Header]
+    sources: dict[str, Header]
     header: Header | None
     count: int
     indexes: list[int]
 
-    def find(self, key: str) -> tuple[Header | None, np.ndarray | None]:
-        """Return the first source that has a number for each band, and those numbers."""
-        for source in self.sources:
+    def find(self, key: str) -> tuple[str, np.ndarray | None]:
+        """Return the name of the first source that has a number for each band, and those numbers."""
+        for origin, source in self.sources.items():
             if source is self.header:
                 values = source.numbers(key, self.count)
             else:
                 values = _tag_numbers(source.text(key) or "", self.count, len(self.indexes))
             if values is not None:
-                return source, self.select(values)
-        return None, None
+                return origin, self.select(values)
+        return "", None
 
     def select(self, values: np.ndarray) -> np.ndarray:
-        """Drop the entry of an alpha band, if the list has one."""
+        """Drop the entries of an alpha band and of quality layers, if the list has them."""
         return values if len(values) == len(self.indexes) else values[np.array(self.indexes) - 1]
+
+
+def _wavelengths(
+    dataset: Any, lists: _Lists, names: list[str]
+) -> tuple[np.ndarray | None, np.ndarray | None, str]:
+    """Return the centres and the widths in nm, and where the centres were found."""
+    (origin, centres), widths = lists.find("wavelength"), lists.find("fwhm")[1]
+    source, header = lists.sources.get(origin), lists.header
+    # A header and the tags may use different units, so neither lends its own to the other's list.
+    kin = [
+        s
+        for s in (source, *lists.sources.values())
+        if s and (not source or (s is header) == (source is header))
+    ]
+    unit = next((s.text("wavelength units") for s in kin if "wavelength units" in s), None)
+    if centres is not None:
+        wavelength = to_nanometres(centres, unit)
+    else:
+        tagged = [_entries(dataset.tags(i)).get("wavelength") for i in lists.indexes]  # Such as "418.2 nm".
+        centres = wavelength = wavelengths_in([t or n for t, n in zip(tagged, names, strict=True)], unit)
+        origin = "the bands' tags" if any(tagged) else "the bands' names"
+    if wavelength is not None and centres is not None:
+        return wavelength, None if widths is None else widths_to_nanometres(widths, centres, unit), origin
+    # GDAL rounds these to whole nanometres when it derives them, so they come last.
+    wavelength, fwhm = (_imagery(dataset, key, lists.indexes) for key in ("CENTRAL_WAVELENGTH_UM", "FWHM_UM"))
+    return wavelength, fwhm, "the bands' IMAGERY tags"
 
 
 def _tag_numbers(text: str, *counts: int) -> np.ndarray | None:
@@ -122,25 +161,39 @@ def _imagery(dataset: Any, key: str, indexes: list[int]) -> np.ndarray | None:
     return None if values is None else to_nanometres(values, "um")
 
 
-def _scaling(dataset: Any, lists: _Lists) -> tuple[np.ndarray, np.ndarray]:
+def _scaling(dataset: Any, lists: _Lists) -> tuple[np.ndarray, np.ndarray, str]:
     """Return the first scale that the file states. They are spellings of one fact, and never multiply."""
     scale, offset = (lists.select(np.array(values, float)) for values in (dataset.scales, dataset.offsets))
+    origin = "the bands' scale and offset"
     if (scale != 1).any() or offset.any():
-        return scale, offset
-    gains, offsets = lists.find("data gain values")[1], lists.find("data offset values")[1]
-    scale, offset = scale if gains is None else gains, offset if offsets is None else offsets
-    stated = next((source for source in lists.sources if "reflectance scale factor" in source), None)
-    if stated is None or (scale != 1).any():
-        return scale, offset
-    divisor = stated.number("reflectance scale factor") or 1.0
+        return scale, offset, origin
+    stated = []
+    for gain_key, offset_key in _GAINS:
+        (where, gains), (offset_where, offsets) = lists.find(gain_key), lists.find(offset_key)
+        # Reflectance gains of zero are placeholders.
+        scaled = gains is not None and (gains != 1).any() and (gains.any() or gain_key == _GAINS[0][0])
+        if scaled or (offsets is not None and offsets.any()):
+            place = f"`{gain_key}` in {where}" if scaled else f"`{offset_key}` in {offset_where}"
+            stated.append((gains if scaled else scale, offset if offsets is None else offsets, place))
+    if len(stated) > 1:
+        warn(
+            f"There are {stated[0][2]}, and also {stated[1][2]}. The first give radiance and are applied. "
+            "For reflectance, remove them and their offsets."
+        )
+    scale, offset, origin = stated[0] if stated else (scale, offset, origin)
+    factors = ((where, s) for where, s in lists.sources.items() if "reflectance scale factor" in s)
+    where, source = next(factors, ("", None))
+    if source is None or (scale != 1).any():
+        return scale, offset, origin
+    divisor = source.number("reflectance scale factor") or 1.0
     if not 0 < divisor < np.inf:
         raise UnmixError(
-            f"{stated.name} has a `reflectance scale factor` of {divisor:g}, but it must be positive. "
+            f"{source.name} has a `reflectance scale factor` of {divisor:g}, but it must be positive. "
             "Correct the header."
         )
     if divisor < 1:
         warn(
-            f"{stated.name} has a `reflectance scale factor` of {divisor:g}, and values are divided by it. "
+            f"{source.name} has a `reflectance scale factor` of {divisor:g}, and values are divided by it. "
             f"If it is meant to multiply them, give a scale of {divisor:g}."
         )
-    return scale / divisor, offset / divisor
+    return scale / divisor, offset / divisor, f"`reflectance scale factor` in {where}"

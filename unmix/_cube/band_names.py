@@ -1,31 +1,38 @@
 """What the name of a band tells: its wavelength, its place in a sensor's order, or that it is no band."""
 
+import os
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
+from unmix._files.paths import split_suffix
 from unmix._files.wavelengths import is_unit, to_nanometres
 
 _NUMBER = r"(\d+\.?\d*(?:[eE][-+]?\d+)?)"
-_WITH_UNIT = re.compile(rf"(?<![^\W_])(?<!\.){_NUMBER}[\s_]*([^\W\d_]+)")
+_WITH_UNIT = re.compile(rf"(?:(?<![^\W_])(?<!\.)|(?<=^X)){_NUMBER}[\s_.]*([^\W\d_]+)")
 _BARE = (
     re.compile(rf"^\s*{_NUMBER}\s*(?:\(.*\))?\s*$"),
     re.compile(rf"\(\s*{_NUMBER}\s*\)\s*$"),
-    # After a word, as in `X450.5`, `Rrs_443` or `Band_503`.
-    re.compile(r"^[^\W\d]+[\s.:=-]*(\d+\.?\d*)\s*$"),
+    # After a word for a band or its quantity, as in `X450.5`, `Rrs_443` or `Band_503`.
+    re.compile(
+        r"(?<![a-z])(?:[xbwr]|band|wv?l|wave[a-z]*|lambda|nm|rrs|(?:rho|ref|rad)[a-z]*|rfl|sr|[tb]oa|n?l[tw])"
+        r"[\s_.:=-]*(\d+\.?\d*)\s*$",
+        re.I,
+    ),
 )
 _COUNTED = re.compile(r"(band|layer|channel|lyr)?[\s_.]*\d+", re.I)
 # At the end of a name, since a place may be called Cloud Forest. A resolution may follow.
 _QUALITY = re.compile(
     r"(?<![a-z0-9])("
-    r"qa\d*|qa_(pixel|radsat|aerosol)|bqa|qc|quality|(quality_|l2_)?flags?|[fd]?mask|(cloud|data|water)mask"
-    r"|udm2?|scl|aot|wvp|tci(_[rgb])?|pvi|msk_[a-z]+|(cld|snw)(prb)?|cloud_?prob(ability)?|alpha"
-    r"|st_(b\d+|atran|cdist|drad|emis|emsd|trad|urad)|atmos_opacity|[sv][az]a|ndvi"
+    r"qa\d*(_[a-z]+){0,2}|bqa|qc|quality|(quality_|l2_)?flags?|[fd]?mask|(cloud|data|water)mask"
+    r"|udm2?|scl|aot|wvp|tci(_[rgb])?|pvi|msk_[a-z_]+|(cld|snw)(prb)?|cloud_?prob(ability)?|alpha"
+    r"|st_(b\d+|atran|cdist|drad|emis|emsd|trad|urad)|sr_aerosol|atmos_opacity|[sv][az]a|ndvi"
     r")(_\d+m)?$",
     re.I,
 )
 _NUMBERED = re.compile(r"(?<![a-z0-9])(?:b|band|oa)[_ ]?(\d+)(a?)(?![a-z0-9])", re.I)
+_BETWEEN_WORDS = re.compile(r"([-_ ]+(?!nm$)|\.(?!\d)|(?<!\d)\.)")
 # From short waves to long ones, as STAC and the makers of drone cameras spell them.
 _COLOURS = (
     *("coastal(blue|aerosol)?", "b|blue?", "g|gre(en)?", "yellow", "r|red", "reg?|rededge1?", "rededge2"),
@@ -42,13 +49,19 @@ def wavelengths_in(names: Sequence[str], unit: str | None = None) -> np.ndarray 
         values = np.array([float(match[1]) for name in names if (match := pattern.search(name))])
         if len(values) < len(names) or len(set(values)) < max(2, len(values) // 2):
             continue
-        # Bare whole numbers are as likely to be channel numbers or years, unless they look like a spectrum.
-        if (values % 1 == 0).all() and (values.min() < 300 or np.median(np.abs(np.diff(values))) <= 1):
+        if (values % 1 == 0).all() and not _like_a_spectrum(values):
             continue
         wavelength = to_nanometres(values, unit)
         if wavelength is not None and wavelength.min() >= 150 and wavelength.max() <= 20_000:
             return wavelength
     return None
+
+
+def _like_a_spectrum(numbers: np.ndarray) -> bool:
+    """Tell whole numbers of nanometres from the numbers of channels, and from years."""
+    low, high, step = numbers.min(), numbers.max(), np.median(np.abs(np.diff(numbers)))
+    channels = low < 300 or high < 450 or (step <= 1 and len(numbers) < 100)
+    return not channels and not 1950 <= low <= high <= 2050
 
 
 def real_names(names: Sequence[str]) -> tuple[str, ...] | None:
@@ -62,6 +75,23 @@ def real_names(names: Sequence[str]) -> tuple[str, ...] | None:
 def is_quality_layer(name: str) -> bool:
     """Tell whether a name is that of flags, angles or another layer that is no part of a spectrum."""
     return _QUALITY.search(name.strip()) is not None
+
+
+def spectral_bands(names: Sequence[str]) -> np.ndarray:
+    """Flag the layers that are no quality layers. A file that has nothing else has no such layers."""
+    flags = np.array([not is_quality_layer(name) for name in names])
+    return flags if flags.any() else ~flags
+
+
+def file_labels(paths: Sequence[str]) -> list[str]:
+    """Return each file's name without its extension and the words that all of them start or end with."""
+    # A decimal point parts no words, and a unit stays with its number.
+    words = [_BETWEEN_WORDS.split(os.path.basename(split_suffix(path)[0])) for path in paths]
+    for end in (0, -1):
+        while len(words) > 1 and min(map(len, words)) > 1 and len({parts[end] for parts in words}) == 1:
+            for parts in words:
+                del parts[end]
+    return ["".join(parts) for parts in words]
 
 
 def sensor_places(names: Sequence[str]) -> list[float] | None:

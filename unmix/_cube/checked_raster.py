@@ -14,7 +14,7 @@ from unmix._errors import UnmixError
 from unmix._files import limits
 from unmix._geo.grid import Grid
 
-ORIGINS = ("wavelength", "scale", "nodata", "grid")
+ORIGINS = ("wavelength", "scale", "nodata", "grid", "bands")
 
 
 def checked(raster: object, name: str) -> tuple[Raster, Grid]:

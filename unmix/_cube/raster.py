@@ -37,6 +37,7 @@ class Raster:
         files: Every file that the values or the metadata come from.
         origins: For any of `"wavelength"`, `"scale"`, `"nodata"` and `"grid"`, a short phrase that says where
             it came from, such as `"the MTL file"`. `unmix info` shows it after the word "from".
+            Under `"bands"` goes a note on how the bands were told from other layers or axes.
     """
 
     shape: tuple[int, int, int]

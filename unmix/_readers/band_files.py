@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from unmix._cube.band_names import is_quality_layer, real_names, sensor_places, wavelengths_in
+from unmix._cube.band_names import file_labels, is_quality_layer, real_names, sensor_places, wavelengths_in
 from unmix._cube.checked_raster import ORIGINS, checked
 from unmix._cube.raster import Raster
 from unmix._errors import UnmixError, warn
@@ -51,7 +51,7 @@ def band_files(paths: Sequence[str]) -> list[str]:
     images = [path for path in paths if _suffix(path) in _IMAGES or _is_raw(path)]
     images = images or [path for path in paths if _suffix(path) in _PICTURES]
     found, readable = [], 0
-    for path, label in zip(images, _labels(images), strict=True):
+    for path, label in zip(images, file_labels(images), strict=True):
         if is_quality_layer(_stem(path)) or _PREVIEW.search(label):
             continue
         count = _band_count(path)
@@ -65,12 +65,12 @@ def band_files(paths: Sequence[str]) -> list[str]:
 
 def in_sensor_order(paths: Sequence[str]) -> list[str]:
     """Sort band files by the band that their names give: B10 after B2, B8A after B08, red after green."""
-    places = sensor_places(_labels(paths))
+    places = sensor_places(file_labels(paths))
     if places is None:
         paths = sorted(paths)
         warn(
             f"The names of the band files in {redact(os.path.dirname(paths[0]))} do not tell their order, so "
-            f"they are sorted by name: {_some(_labels(paths))}. To choose it, number them or list them."
+            f"they are sorted by name: {_some(file_labels(paths))}. To choose it, number them or list them."
         )
         return paths
     ordered = sorted(zip(places, paths, strict=True))
@@ -103,7 +103,7 @@ def stack_bands(paths: Sequence[str]) -> Raster:
             return None
         return np.array([absent if value is None else value[0] for value in values])
 
-    labels, wavelength = _labels(paths), joined("wavelength", None)
+    labels, wavelength = file_labels(paths), joined("wavelength", None)
     origins = {key: found for key in ORIGINS for layer in layers if (found := layer.origins.get(key))}
     if wavelength is None:
         wavelength, origins["wavelength"] = wavelengths_in(labels), "the names of the files"
@@ -190,17 +190,6 @@ def _band_count(path: str) -> int:
             return int(max(dataset.count, len(dataset.subdatasets)))
     except UnmixError:
         return 0
-
-
-def _labels(paths: Sequence[str]) -> list[str]:
-    """Return each file's name without the words that all of them start or end with."""
-    # A decimal point parts no words, and a unit stays with its number.
-    words = [re.split(r"([-_ ]+(?!nm$)|\.(?!\d)|(?<!\d)\.)", _stem(path)) for path in paths]
-    for end in (0, -1):
-        while len(words) > 1 and min(map(len, words)) > 1 and len({parts[end] for parts in words}) == 1:
-            for parts in words:
-                del parts[end]
-    return ["".join(parts) for parts in words]
 
 
 def _some(labels: Sequence[str]) -> str:

@@ -48,6 +48,7 @@ def read_envi(path: str) -> Raster | None:
     with header_dataset(header, read_whole(sidecar, limits.XML_BYTES) if sidecars else b"") as stand_in:
         fields = describe_bands(stand_in, header, header.name, list(stand_in.indexes))
         fields |= header_grid(header, stand_in)
+    fields["origins"]["grid"] = os.path.basename(header.name)
     read = raw_cube(stream, shape, dtype, interleave, header.offset)
     return Raster(shape=shape, dtype=dtype, read=read, files=(header_path, data, *sidecars), **fields)
 

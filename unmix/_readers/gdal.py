@@ -1,6 +1,7 @@
 """GeoTIFF, and whatever else GDAL reads."""
 
 import os
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.windows import Window
 
 from unmix._cube.band_metadata import describe_bands
+from unmix._cube.band_names import is_quality_layer
 from unmix._cube.chunking import CHUNK_BYTES
 from unmix._cube.named_axes import check_axes
 from unmix._cube.raster import Raster
@@ -30,6 +32,8 @@ from unmix._files.paths import is_virtual, redact, split_suffix
 from unmix._files.tiff_layout import inspect_tiff, is_tiff
 from unmix._files.uncompressed import Uncompressed
 from unmix._geo.map_info import describe_grid, header_dataset, header_grid
+from unmix._readers.tiff_pages import with_pages
+from unmix._readers.vrt import with_sources
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,13 +73,13 @@ class _Valid:
             return read(self.alpha or 1, window=Window.from_slices(rows, cols)) != 0
 
 
-def read_gdal(path: str) -> Raster:
+def read_gdal(path: str, band_axis: Any = None) -> Raster:
     """Describe any raster that GDAL reads, with what an ENVI header beside it adds."""
-    return read_annotated(path, header_beside(path))
+    return read_annotated(path, header_beside(path), band_axis)
 
 
-def read_annotated(path: str, header_path: str | None) -> Raster:
-    """Describe a raster that GDAL reads, with what a given ENVI header adds."""
+def read_annotated(path: str, header_path: str | None, band_axis: Any = None) -> Raster:
+    """Describe a raster that GDAL reads, with what a given ENVI header adds. `band_axis` is for pages."""
     name = redact(path)
     if is_virtual(path) or os.path.isfile(path):
         with open_binary(path):  # Says why a file is out of reach more plainly than GDAL does.
@@ -85,7 +89,8 @@ def read_annotated(path: str, header_path: str | None) -> Raster:
     direct = inspect_tiff(path) if tiff else None
     try:
         with open_dataset(path) as dataset:
-            return _describe(dataset, path, header_path, direct)
+            raster = _describe(dataset, path, header_path, direct)
+            paged = with_pages(raster, path, band_axis) if tiff and dataset.count == 1 else None
     except UnmixError as error:
         if header_path and not tiff:
             refuse_library(load_header(header_path))
@@ -95,6 +100,9 @@ def read_annotated(path: str, header_path: str | None) -> Raster:
                 f"{error} It holds {size}; the copy is probably incomplete or damaged."
             ) from None
         raise
+    if band_axis is not None and paged is None:
+        raise UnmixError(f"{name} says which of its axes holds the bands. Leave out `band_axis`.")
+    return paged or raster
 
 
 def _describe(dataset: Any, path: str, header_path: str | None, direct: Uncompressed | None) -> Raster:
@@ -103,35 +111,45 @@ def _describe(dataset: Any, path: str, header_path: str | None, direct: Uncompre
     check_axes(dataset, name)
     if dataset.driver == "VRT":
         _check_sources(dataset.files[1:])
-    alpha = _alpha(dataset)
+    alpha, note = _alpha(dataset)
     indexes = [index for index in dataset.indexes if index != alpha]
     dtype = np.result_type(*set(dataset.dtypes))
     header = _matching_header(dataset, path, header_path)
-    grid = describe_grid(dataset)
+    bands, grid = describe_bands(dataset, header, name, indexes), describe_grid(dataset)
+    bands["origins"] |= {"grid": _grid_origin(dataset), **({"bands": note} if note else {})}
     if header and not (grid.get("transform") or grid.get("gcps") or grid["rpcs"]):
         with header_dataset(header) as stand_in:
-            grid = header_grid(header, stand_in)
+            grid, bands["origins"]["grid"] = header_grid(header, stand_in), os.path.basename(header.name)
     read: Any = _Bands(path, indexes, dtype)
     block = dataset.block_shapes[0]
     if direct and dataset.driver == "GTiff" and alpha is None and direct.dtype.name == dtype.name:
         read, block = direct, _direct_block(direct, dataset)
-    masked = alpha is not None or MaskFlags.per_dataset in dataset.mask_flag_enums[0]
+    flags = dataset.mask_flag_enums[0]
+    masked = alpha is not None or (MaskFlags.per_dataset in flags and MaskFlags.alpha not in flags)
     # GDAL lists a VRT's sources and any sidecars. It spells a URL its own way, so ours stands for that.
     files = (
         [path]
         if is_virtual(path)
         else [os.path.abspath(f) if os.path.exists(f) else f for f in dataset.files]
     )
-    return Raster(
+    raster = Raster(
         shape=(len(indexes), dataset.height, dataset.width),
         dtype=dtype,
         read=read,
         block=block,
         masks={"nodata": _Valid(path, alpha)} if masked else {},
         files=(*files, *([header_path] if header and header_path else [])),
-        **describe_bands(dataset, header, name, indexes),
+        **bands,
         **grid,
     )
+    xml = dataset.tags(ns="xml:VRT").get("xml:VRT") if dataset.driver == "VRT" else None
+    return with_sources(raster, path, xml, indexes) if xml else raster
+
+
+def _grid_origin(dataset: Any) -> str:
+    """Name the world file that GDAL has read, if it has read one."""
+    worlds = [f for f in dataset.files[1:] if re.search(r"\.(tiff?w|tfw|j2w|jgw|pgw|wld)$", f, re.I)]
+    return os.path.basename(worlds[0]) if worlds else f"the {dataset.driver} file"
 
 
 def _check_bands(dataset: Any, name: str) -> None:
@@ -142,10 +160,10 @@ def _check_bands(dataset: Any, name: str) -> None:
         )
         raise UnmixError(f"{name} has no bands of its own, and is not a product that unmix knows. {advice}")
     limits.BANDS.check(dataset.count, name)
-    if dataset.driver == "GTiff" and len(dataset.subdatasets) > 1:
+    if dataset.driver == "GTiff" and len(dataset.subdatasets) > 1 < dataset.count:
         warn(
-            f"{name} has {len(dataset.subdatasets)} pages, and only the first is read. "
-            "If the pages are bands, save them as the bands of one image."
+            f"{name} has {len(dataset.subdatasets)} pages of several bands, and only the first is read. "
+            f"To read another, name it as GTIFF_DIR:2:{name}."
         )
     if any("complex" in dtype for dtype in dataset.dtypes):
         raise UnmixError(f"{name} holds complex numbers, but spectra are real. Save their magnitude instead.")
@@ -160,13 +178,27 @@ def _check_sources(files: list[str]) -> None:
                 header.check_data(file)
 
 
-def _alpha(dataset: Any) -> int | None:
-    """Return the index of the alpha band, if there is one."""
+def _alpha(dataset: Any) -> tuple[int | None, str]:
+    """Return the index of the alpha band if there is one, and a note on the band that is tagged as that."""
     found = [index for index, kind in enumerate(dataset.colorinterp, 1) if kind == ColorInterp.alpha]
     if not found or dataset.count == 1:
-        return None
-    # GDAL calls the fourth of four 8-bit bands alpha unless told otherwise, even when it has a wavelength.
-    return None if any(key.lower() == "wavelength" for key in dataset.tags(found[-1])) else found[-1]
+        return None, ""
+    # GDAL calls the fourth of four 8-bit bands alpha unless told otherwise, even when it is near infrared.
+    index, name = found[-1], dataset.descriptions[found[-1] - 1] or ""
+    if any(key.lower() == "wavelength" for key in dataset.tags(index)):
+        return None, f"band {index} is tagged as alpha, but has a wavelength and is read as a band"
+    if not is_quality_layer(name) and _varies(dataset, index):
+        return None, f"band {index} is tagged as alpha, but varies like an image and is read as a band"
+    return index, f"band {index} is alpha, and is read as a mask"
+
+
+def _varies(dataset: Any, index: int) -> bool:
+    """Tell an image from a mask by a few patches. Most of what a mask shows has one value."""
+    rows, cols = (np.unique(np.linspace(0, max(0, size - 32), 6).astype(int)[1:-1]) for size in dataset.shape)
+    patches = [dataset.read(index, window=Window(col, row, 32, 32)).ravel() for row in rows for col in cols]
+    values = np.concatenate(patches)
+    counts = np.unique(values[values > 0], return_counts=True)[1]
+    return len(counts) > 4 and bool(counts.max() < counts.sum() / 2)
 
 
 def _matching_header(dataset: Any, path: str, header_path: str | None) -> Header | None:
