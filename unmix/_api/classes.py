@@ -10,8 +10,7 @@ from unmix._errors import UnmixError, UsageError
 from unmix._files.text import quoted
 from unmix._libraries.matching import as_spectra
 from unmix._libraries.read import read_library
-
-_NO_CLASS = "unclassified"
+from unmix._libraries.spectra import NO_CLASS
 
 
 def as_library(library: Any) -> xr.DataArray:
@@ -32,7 +31,7 @@ def class_labels(library: xr.DataArray, by: str) -> list[str]:
         raise UnmixError(f"{_name(library)} has no column {quoted(by)} to group by. It has {has}.")
     column = columns[by if by in columns else alike[0]]
     labels = np.where(column.isnull().values, "", column.values.astype(str))
-    return [str(label).strip() or _NO_CLASS for label in labels]
+    return [str(label).strip() or NO_CLASS for label in labels]
 
 
 def several_classes(library: xr.DataArray, by: str) -> list[str]:
