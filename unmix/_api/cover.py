@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from unmix._api.abundances import matched_scene
+from unmix._api.abundances import matched_scene, sample_of
 from unmix._api.classes import as_library, by_class, numbered_classes, several_classes
 from unmix._api.inputs import as_input
 from unmix._api.mapping import map_pixels
@@ -24,11 +24,12 @@ _SAMPLE = 4096
 
 @dataclass(frozen=True, eq=False)
 class CoverModel:
-    """A trained estimator, with the library as matched to the scene and the class of each spectrum."""
+    """A trained estimator, with the matched library, each spectrum's class and a sample of the pixels."""
 
     library: xr.DataArray
     groups: list[str]
     classes: list[str]
+    sample: np.ndarray
     estimator: Estimator
 
     @property
@@ -115,7 +116,7 @@ def train_cover(
     if not spectra.any():
         raise UnmixError("Every spectrum of the library is zero in the bands that it shares with the data.")
     estimator = train(spectra, numbers, scene.pixels.sample(_SAMPLE)[1], shares, float(interval), int(seed))
-    return CoverModel(library, groups, classes, estimator)
+    return CoverModel(library, groups, classes, sample_of(scene)[1], estimator)
 
 
 def cover_layers(data: Any, model: CoverModel) -> xr.DataArray:

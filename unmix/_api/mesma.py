@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from unmix._api.abundances import matched
+from unmix._api.abundances import matched_scene, sample_of
 from unmix._api.classes import as_library, by_class, numbered_classes, several_classes
 from unmix._api.inputs import as_input
 from unmix._api.mapping import map_pixels
@@ -21,11 +21,12 @@ Range = tuple[float, float] | None
 
 @dataclass(frozen=True, eq=False)
 class MesmaModel:
-    """A prepared search, with the library as matched to the scene and the class of each spectrum."""
+    """A prepared search, with the matched library, each spectrum's class and a sample of the pixels."""
 
     library: xr.DataArray
     groups: list[str]
     classes: list[str]
+    sample: np.ndarray
     models: int
     search: Mesma
 
@@ -141,8 +142,8 @@ def prepare_mesma(
         _reflectance("fusion", fusion),
     )
     _check_size(models, as_input(data).pixels, max_hours)
-    library = matched(data, library, library_scale)
-    spectra = library.values[:, library["left_out"].values == ""]
+    library, scene = matched_scene(data, library, library_scale)
+    spectra = library.values[:, scene.used]
     if max(models) > spectra.shape[1]:
         raise UnmixError(
             f"The data and the library share {spectra.shape[1]} bands, so every model of level {max(models)} "
@@ -151,7 +152,7 @@ def prepare_mesma(
     classes, numbers = numbered_classes(groups)
     limits = limits.times(reflectance_unit(spectra))
     search = Mesma.of(spectra, numbers, tuple(models), limits, bool(shade_normalize))
-    return MesmaModel(library, groups, classes, sum(models.values()), search)
+    return MesmaModel(library, groups, classes, sample_of(scene)[1], sum(models.values()), search)
 
 
 def mesma_layers(data: Any, model: MesmaModel) -> xr.DataArray:
