@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -94,16 +94,35 @@ def number(item: Any, name: str) -> float:
     return float(numbers(item, 1, name)[0])
 
 
+def is_filtered(dataset: Any) -> bool:
+    """Tell whether a dataset is compressed, by any method."""
+    return bool(dataset.id.get_create_plist().get_nfilters())
+
+
+@dataclass(frozen=True)
+class Layers:
+    """Some 2-D datasets of one shape, read window by window as `(layers, rows, cols)`."""
+
+    path: str
+    datasets: tuple[str, ...]
+
+    def __call__(self, rows: slice, cols: slice) -> np.ndarray:
+        with open_hdf5(self.path) as file:
+            return np.array([file[name][rows, cols] for name in self.datasets])
+
+
 @dataclass(frozen=True)
 class Cube:
     """A 3-D dataset that is read window by window; an instance is a `Raster.read`.
 
-    `axes` gives the positions of the band, row and column axes in the dataset.
+    `axes` gives the positions of the band, row and column axes in the dataset. `is_direct` says that it is
+    not compressed, so that reading it again costs no more than reading a copy.
     """
 
     path: str
     dataset: str
     axes: tuple[int, int, int]
+    is_direct: bool = False
 
     def __call__(self, rows: slice, cols: slice) -> np.ndarray:
         wanted = dict(zip(self.axes, (slice(None), rows, cols), strict=True))
@@ -111,7 +130,7 @@ class Cube:
             return file[self.dataset][wanted[0], wanted[1], wanted[2]].transpose(self.axes)
 
     def layout(self, file: Any) -> dict[str, Any]:
-        """Return the `shape`, `dtype` and `block` of a `Raster`, given the open file."""
+        """Return the `read`, `shape`, `dtype` and `block` of a `Raster`, given the open file."""
         dataset, name = file[self.dataset], f"{self.dataset} in {self.path}"
         shape = getattr(dataset, "shape", None) or ()
         if len(shape) != 3 or 0 in shape or dataset.dtype.kind not in "iuf":
@@ -120,6 +139,7 @@ class Cube:
         check_promise(self.path, math.prod(shape) * dataset.dtype.itemsize, self.dataset)
         chunks = dataset.chunks
         return {
+            "read": replace(self, is_direct=not is_filtered(dataset)),
             "shape": tuple(shape[axis] for axis in self.axes),
             "dtype": dataset.dtype,
             "block": chunks and tuple(min(chunks[axis], shape[axis]) for axis in self.axes[1:]),

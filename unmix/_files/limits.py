@@ -43,6 +43,10 @@ _UNPACK = "Unpack it and name the image."
 
 HEADER_BYTES = Limit(16 * 10**6, "bytes", "a header", _RIGHT_FILE)
 XML_BYTES = Limit(64 * 10**6, "bytes", "XML metadata", _RIGHT_FILE)
+JSON_BYTES = Limit(16 * 10**6, "bytes", "JSON metadata", _RIGHT_FILE)
+NESTING = Limit(32, "levels of nesting", "metadata", _RIGHT_FILE)
+VARIABLES = Limit(10_000, "variables", "a NetCDF, HDF5 or Zarr store", "Save the cube by itself.")
+LOOKUP_CELLS = Limit(10**8, "cells", "a lookup table", "Check that the file is not damaged.")
 BANDS = Limit(10_000, "bands", "a scene", "Check the order of its axes, or save a subset of the bands.")
 LIBRARY_BYTES = Limit(256 * 10**6, "bytes", "a library", _SUBSET)
 LIBRARY_TEXT_BYTES = Limit(128 * 10**6, "bytes", "a library in text", _SUBSET)
@@ -110,3 +114,24 @@ def open_archive(path: str | os.PathLike[str]) -> zipfile.ZipFile:
         archive.close()
         raise
     return archive
+
+
+def tar_names(path: str) -> list[str]:
+    """Return the names of the files in an uncompressed tar file that is whole and within the limits."""
+    import tarfile
+
+    names = []
+    try:
+        with open(path, "rb") as file, tarfile.open(fileobj=file, mode="r:") as archive:
+            for count, entry in enumerate(archive, 1):
+                ARCHIVE_ENTRIES.check(count, path)
+                names += [entry.name] * entry.isfile()
+            # tarfile takes a cut or a damaged entry for the end, which is truly a block of zeros.
+            file.seek(archive.offset)
+            if file.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
+                raise tarfile.ReadError("it has no end")
+    except (tarfile.TarError, OSError, ValueError, OverflowError, MemoryError) as error:
+        raise UnmixError(
+            f"{path} is not a readable tar file ({error}). The copy is probably incomplete."
+        ) from error
+    return names

@@ -2,8 +2,6 @@
 
 import os
 import re
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,24 +10,19 @@ from affine import Affine
 from unmix._cube.raster import Raster
 from unmix._errors import UnmixError
 from unmix._files import hdf5, limits
-from unmix._files.paths import locate
+from unmix._readers.common.claims import reads
+from unmix._readers.common.clouds import CloudMask, Flags, Unflagged, cloud_files
+from unmix._readers.common.delivery import beside
 
 _BANDS = "sensor_band_parameters"
-# The other flags mark water and guessed haze, and the aggregate includes those.
-_CLOUD_LAYERS = ("cloud flag", "cirrus flag", "dilated cloud flag", "spacecraft flag")
-_LOOKUP = limits.Limit(10**8, "cells", "a lookup table", "Check that the file is not damaged.")
+# The other layers mark water or guessed haze, sum up the rest, or hold values.
+_CLOUD_LAYERS = ("cloud flag", "cirrus flag", "dilated cloud flag", "spacecraft flag", "spectf-cloud flag")
+_TIME = re.compile(r"\d{8}T\d{6}")
+_ORIGINS = {"wavelength": _BANDS, "nodata": "the attribute _FillValue", "grid": "the file's lookup table"}
 
 
-@dataclass(frozen=True)
-class _Clear:
-    layers: hdf5.Cube
-    flags: list[int]
-
-    def __call__(self, rows: slice, cols: slice) -> np.ndarray:
-        return self.layers(rows, cols)[self.flags].max(axis=0) <= 0
-
-
-def read_emit(path: str, cloud_mask: bool | str | os.PathLike[str] = False) -> Raster | None:
+@reads(".nc", ancillary=[f"EMIT_L??_{kind}_*" for kind in ("MASK", "RFLUNCERT", "OBS")])
+def read_emit(path: str, cloud_mask: CloudMask = False) -> Raster | None:
     """Describe an EMIT swath. `cloud_mask` is the path of its MASK file, or True to find that beside it."""
     if not hdf5.is_hdf5(path):
         return None
@@ -43,9 +36,9 @@ def read_emit(path: str, cloud_mask: bool | str | os.PathLike[str] = False) -> R
         nodata = -9999.0 if fill is None else hdf5.number(fill, f"_FillValue of {path}")
     masks, files = {}, [path]
     if cloud_mask:
-        files.append(_mask_beside(path) if cloud_mask is True else locate(cloud_mask, "cloud_mask"))
+        files += _mask_file(path, cloud_mask)
         masks["masked"] = _clouds(files[-1], layout["shape"][1:], fields["transform"])
-    return Raster(read=cube, nodata=nodata, masks=masks, files=tuple(files), **layout, **fields)
+    return Raster(nodata=nodata, masks=masks, files=tuple(files), origins=_ORIGINS, **layout, **fields)
 
 
 def _variable(file: Any, path: str) -> str:
@@ -76,7 +69,7 @@ def _transform(file: Any, path: str) -> Affine:
 
 def _map(file: Any, path: str) -> dict[str, Any]:
     tables = [file["location/glt_y"], file["location/glt_x"]]
-    _LOOKUP.check(max(table.size for table in tables), path)
+    limits.LOOKUP_CELLS.check(max(table.size for table in tables), path)
     return {
         "crs": hdf5.text(file.attrs["spatial_ref"]),
         "transform": _transform(file, path),
@@ -85,16 +78,18 @@ def _map(file: Any, path: str) -> dict[str, Any]:
     }
 
 
-def _mask_beside(path: str) -> str:
-    scene = Path(path)
-    mask = scene.with_name(re.sub(r"L2A_RFL|L1B_RAD", "L2A_MASK", scene.name).replace("_RFL_", "_MASK_"))
-    if mask == scene or not mask.is_file():
-        wanted = "its MASK file" if mask == scene else mask.name
-        raise UnmixError(f"{path} does not have {wanted} beside it. Give the path of the cloud mask.")
-    return str(mask)
+def _mask_file(path: str, cloud_mask: CloudMask) -> list[str]:
+    """Find the MASK file of the same name, or else the newest of the same time: their versions may differ."""
+    name = os.path.basename(path)
+    twin = re.sub(r"L2A_RFL|L1B_RAD", "L2A_MASK", name).replace("_RFL_", "_MASK_")
+    masks = {os.path.basename(file): file for file in beside(path) if file != path}
+    times = [rf"EMIT_L2A_MASK_\d+_{time}.*\.nc" for time in _TIME.findall(name)[:1]]
+    alike = [file for other, file in masks.items() if any(re.fullmatch(time, other) for time in times)]
+    found = [masks[twin]] if twin in masks else alike[-1:]
+    return list(cloud_files(cloud_mask, found, path, "its MASK file" if twin == name else twin))
 
 
-def _clouds(path: str, shape: tuple[int, int], transform: Affine) -> _Clear:
+def _clouds(path: str, shape: tuple[int, int], transform: Affine) -> Unflagged:
     limits.file_size(path)
     wrong = UnmixError(f"{path} is not an EMIT mask file with cloud flags. Give the scene's MASK file.")
     if not hdf5.is_hdf5(path):
@@ -115,4 +110,4 @@ def _clouds(path: str, shape: tuple[int, int], transform: Affine) -> _Clear:
     flags = [index for index, name in enumerate(names[:count]) if name in _CLOUD_LAYERS]
     if not flags:
         raise wrong
-    return _Clear(layers, flags)
+    return Unflagged(layers, Flags(layers=tuple(flags)))

@@ -11,12 +11,14 @@ from unmix._errors import UnmixError
 from unmix._files import hdf5
 from unmix._files.text import quoted
 from unmix._files.wavelengths import to_nanometres, widths_to_nanometres
+from unmix._readers.common.claims import reads
 
 _DATA = "Reflectance/Reflectance_Data"
 # Where NEON's files say that water vapour leaves no signal, in nm. Subsets often lose the attributes.
 _WATER_VAPOUR = ((1340, 1445), (1790, 1955))
 
 
+@reads(".h5")
 def read_neon(path: str) -> Raster | None:
     """Describe a NEON reflectance file."""
     if not hdf5.is_hdf5(path):
@@ -32,10 +34,15 @@ def read_neon(path: str) -> Raster | None:
         if not 0 < divisor < np.inf:
             raise UnmixError(f"{path} has the Scale_Factor {divisor:g}, but it must be positive.")
         return Raster(
-            read=cube,
             scale=1 / divisor,
             nodata=hdf5.number(attributes.get("Data_Ignore_Value", -9999), f"Data_Ignore_Value in {path}"),
             files=(path,),
+            origins={
+                "wavelength": "Metadata/Spectral_Data",
+                "scale": "the attribute Scale_Factor",
+                "nodata": "the attribute Data_Ignore_Value",
+                "grid": "Metadata/Coordinate_System",
+            },
             **layout,
             **_bands(group, layout["shape"][0], path),
             **_grid(group.get("Metadata/Coordinate_System", {}), path),

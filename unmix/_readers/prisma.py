@@ -9,6 +9,7 @@ from affine import Affine
 from unmix._cube.raster import Raster
 from unmix._errors import UnmixError
 from unmix._files import hdf5
+from unmix._readers.common.claims import reads
 
 _SWATHS, _SWATH = "HDFEOS/SWATHS", "PRS_L2D_HCO"
 _DETECTORS = ("Vnir", "Swir")
@@ -26,6 +27,7 @@ class _Joined:
         return np.concatenate([cube(rows, cols) for cube in self.cubes])[self.slots]
 
 
+@reads(".he5")
 def read_prisma(path: str) -> Raster | None:
     """Describe a PRISMA L2D file, with its bands in order of wavelength and without the unused slots."""
     if not hdf5.is_hdf5(path):
@@ -72,6 +74,12 @@ def read_prisma(path: str) -> Raster | None:
         # The stated corner is the centre of the first pixel.
         transform=Affine(_PIXEL, 0, x - _PIXEL / 2, 0, -_PIXEL, y + _PIXEL / 2),
         files=(path,),
+        origins={
+            "wavelength": "the attributes List_Cw_Vnir and List_Cw_Swir",
+            "scale": "the L2Scale attributes",
+            "nodata": "PRISMA's fill value",
+            "grid": "the product's corner and EPSG code",
+        },
     )
 
 

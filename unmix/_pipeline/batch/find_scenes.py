@@ -2,43 +2,21 @@
 
 import glob
 import os
-import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from unmix import _registry
+from unmix._api.find_reader import product_of
 from unmix._errors import UnmixError, UsageError, cause
 from unmix._files import limits
-from unmix._files.envi_files import header_beside, load_header
-from unmix._files.envi_header import find_data
-from unmix._files.paths import is_virtual, locate, redact, split_suffix
+from unmix._files.paths import is_virtual, locate, redact
 from unmix._files.text import decode_text, quoted
-from unmix._pipeline.result.record import read_record
-from unmix._readers.enmap import is_product_folder
+from unmix._pipeline.batch.joining import one_scene, with_bands_joined
+from unmix._pipeline.batch.scene import Scene, identity, key_of
+from unmix._pipeline.batch.searching import has_suffix, in_folder, is_ancillary, is_companion, is_scene
 
 _LIST_BYTES = limits.Limit(16 * 10**6, "bytes", "a list of scenes", "Check that it is the right file.")
 _LISTS = (".txt", ".lst", ".list")
-SCENE_SUFFIXES = (
-    *(".tif", ".tiff", ".vrt", ".jp2", ".hdr", ".img", ".bsq", ".bil", ".bip", ".pix"),
-    *(".nc", ".h5", ".he5", ".hdf5", ".mat", ".npy", ".zip"),
-)
-_SIDECAR = re.compile(r"\.(aux\.xml|aux|ovr|msk|sta|enp|prj|tfw|wld|qml)$", re.I)
-# The quality layers, masks and uncertainties that EnMAP and EMIT deliver beside a scene.
-_ANCILLARY = re.compile(r"^ENMAP.*-QL_|^EMIT_L\w\w_(MASK|RFLUNCERT|OBS)_", re.I)
-_ENMAP_PART = re.compile(r"-(SPECTRAL_IMAGE(_COG)?\.\w+|METADATA\.XML)$", re.I)
-_ENMAP_XML = re.compile(r"-METADATA\.XML$", re.I)
-
-
-@dataclass(frozen=True, repr=False)
-class Scene:
-    """A path to open. `key` is the same however the scene was named; `problem` says why there is none."""
-
-    path: str
-    key: str
-    problem: str = ""
 
 
 def arguments(scenes: Any) -> list[str]:
@@ -60,40 +38,26 @@ def _locate(scene: Any) -> str:
 
 def find_scenes(named: Sequence[str], others: Iterable[str] = ()) -> list[Scene]:
     """Return each scene once, in order. `others` are the run's mask and libraries, which are not scenes."""
-    unwanted = {key_of(path) for path in others}
-    found: dict[str, Scene] = {}
-    # The shell's `*` brings sidecars along.
-    for argument in [path for path in named if not _SIDECAR.search(path)] or named:
+    unwanted = {identity(key_of(path)) for path in others}
+    # The paths that lead to each scene, each as if it were a scene of its own.
+    found: dict[object, list[Scene]] = {}
+    # The shell's `*` brings sidecars and quality layers along.
+    for argument in [path for path in named if not is_ancillary(path)] or named:
         for scene in _expand(argument):
-            if scene.path == argument or scene.key not in unwanted:
-                found.setdefault(scene.key, scene)
+            if scene.path == argument or identity(scene.key) not in unwanted:
+                found.setdefault(identity(scene.key), []).append(scene)
     if not found:
         raise UnmixError(f"{redact(named[0])} holds no scene, only this run's mask or library.")
-    return list(found.values())
-
-
-def key_of(path: str) -> str:
-    """Return one path for a header and its data, or for an EnMAP product's folder, XML and image."""
-    if is_virtual(path):
-        stem, suffix, query = split_suffix(path)
-        return stem + query if suffix.lower() in (".hdr", ".img", ".dat", ".bsq", ".bil", ".bip") else path
-    if not os.path.isabs(path):
-        return path
-    if os.path.isdir(path) and is_product_folder(path):
-        path = next(file for file in _listed(path) if _ENMAP_XML.search(file))
-    elif path.lower().endswith(".hdr"):
-        with suppress(UnmixError):  # Opening the scene will tell what is wrong with it.
-            path = str(find_data(path))
-    folder, name = os.path.split(path)
-    return os.path.join(os.path.realpath(folder), _ENMAP_PART.sub("", name) or name)
+    return with_bands_joined([one_scene(aliases) for aliases in found.values()])
 
 
 def _expand(path: str, lists: bool = True) -> list[Scene]:
     try:
-        if lists and (path.startswith("@") or (path.lower().endswith(_LISTS) and os.path.isfile(path))):
-            return [scene for entry in _entries(path.removeprefix("@")) for scene in _expand(entry, False)]
+        if lists and (path.startswith("@") or _is_list(path)):
+            entries = _entries(path.removeprefix("@"))
+            return [scene for entry in entries for scene in _expand(entry, False)]
         if os.path.isdir(path):
-            paths = list(_in_folder(path))
+            paths = list(in_folder(path))
             problem = f"{path} holds no scenes. To search its subfolders, give a glob: '{path}/**/*.tif'."
         elif os.path.isabs(path) and not is_virtual(path) and not os.path.lexists(path) and _is_glob(path):
             paths, problem = list(_matching(path)), f"No scene matches {path}."
@@ -102,6 +66,11 @@ def _expand(path: str, lists: bool = True) -> list[Scene]:
     except UnmixError as error:
         paths, problem = [], cause(error)
     return [Scene(found, key_of(found)) for found in paths] or [Scene(path, path, problem)]
+
+
+def _is_list(path: str) -> bool:
+    named_so = path.lower().endswith(_LISTS) and os.path.isfile(path)
+    return named_so and not (has_suffix(path) or is_ancillary(path) or product_of(path))
 
 
 def _is_glob(path: str) -> bool:
@@ -133,53 +102,14 @@ def _glob(pattern: str) -> Iterator[str]:
 
 
 def _matching(pattern: str) -> Iterator[str]:
+    stores: tuple[str, ...] = ()
     for path in sorted(_glob(pattern)):
+        # `**` also goes down into a SAFE folder or a Zarr store, whose parts are no scenes.
+        if path.startswith(stores):
+            continue
         if os.path.isdir(path):
-            yield from _in_folder(path)
-        elif not _is_companion(path) and (not pattern.endswith("*") or _is_scene(path)):
+            if (claim := product_of(path)) and claim[1] == path:
+                stores += (path + os.sep,)
+            yield from in_folder(path)
+        elif not is_companion(path) and (not pattern.endswith("*") or is_scene(path)):
             yield path
-
-
-def _listed(folder: str) -> list[str]:
-    try:
-        return [os.path.join(folder, name) for name in sorted(os.listdir(folder)) if not name.startswith(".")]
-    except OSError as error:
-        raise UnmixError(f"Cannot read the folder {folder}: {error.strerror}.") from error
-
-
-def _in_folder(folder: str) -> Iterator[str]:
-    if is_product_folder(folder) or _plugin_takes(folder):
-        yield folder
-        return
-    for path in _listed(folder):
-        if is_product_folder(path) if os.path.isdir(path) else not _is_companion(path) and _is_scene(path):
-            yield path
-
-
-def _is_scene(path: str) -> bool:
-    suffix = os.path.splitext(path)[1].lower()
-    raw = suffix in ("", ".dat", ".raw", ".bin", ".envi", ".cube") and header_beside(path) is not None
-    return suffix in SCENE_SUFFIXES or raw or _plugin_takes(path)
-
-
-def _is_companion(path: str) -> bool:
-    """Tell whether a file is a sidecar, a product's ancillary layer, a library or one of our own maps."""
-    name = os.path.basename(path)
-    if _SIDECAR.search(name) or _ANCILLARY.search(name):
-        return True
-    if (record := read_record(Path(path).parent)) and name in record.get("files", ()):
-        return True
-    header = path if name.lower().endswith(".hdr") else header_beside(path)
-    try:
-        return header is not None and load_header(header).is_library
-    except UnmixError:
-        return False
-
-
-def _plugin_takes(path: str) -> bool:
-    for reader in _registry.readers():
-        # A reader that fails on a file which the user never named has not claimed it.
-        with suppress(Exception):
-            if reader.package != _registry.BUILT_IN and reader.function(path) is not None:
-                return True
-    return False
