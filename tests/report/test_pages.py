@@ -15,6 +15,7 @@ from PIL import Image
 import unmix
 from unmix._libraries.formats.endmembers_csv import write_endmembers
 from unmix._pipeline.report import charts
+from unmix.plot._palette import colour, rgb
 
 SAMPLE = Path(__file__).parents[2] / "sample_data"
 SCENE = SAMPLE / "scene.tif"
@@ -32,7 +33,8 @@ class Page(HTMLParser):
         self.tags.append((tag, dict(attrs)))
 
     def handle_data(self, data):
-        self.pieces.append(data)
+        if self.cdata_elem != "script":
+            self.pieces.append(data)
 
     def all(self, name, kind=None):
         return [attrs for tag, attrs in self.tags if tag == name and kind in (None, attrs.get("class"))]
@@ -90,12 +92,26 @@ def test_the_view_shows_green_fields_and_rings_each_endmember(extracted):
     np.testing.assert_allclose(np.array(rings, dtype=float) / 100 * (120, 90), expected, atol=0.01)
 
 
+def test_the_map_of_all_materials_has_the_colour_of_each_pixels_largest_share(extracted):
+    page, _, result = extracted
+    with rasterio.open(result / "abundances.tif") as source:
+        values = source.read()
+    image, valid = page.image("The largest share"), np.isfinite(values[0])
+    np.testing.assert_array_equal(image[..., 3] > 0, valid)
+    inks = 255.0 - np.array([rgb(colour(k)) for k in range(len(values))])
+    lengths, drawn = np.linalg.norm(inks, axis=1), 255.0 - image[valid][:, :3]
+    nearest = (drawn @ inks.T / lengths).argmax(axis=1)
+    np.testing.assert_array_equal(nearest, values[:, valid].argmax(axis=0))
+    strength = np.linalg.norm(drawn, axis=1) / lengths[nearest]
+    assert np.corrcoef(strength, values[:, valid].max(axis=0))[0, 1] > 0.99
+
+
 def test_the_report_tells_what_the_record_holds(extracted):
     page, record, _ = extracted
     bands = [band["band"] for band in record["bands"]["left_out"]]
-    *spectra, fit = page.all("path")
+    *spectra, fit = page.all("path", "")
     assert [path["d"].count("M") for path in spectra] == [2 + np.sum(np.diff(bands) > 1)] * 5
-    assert fit["d"].count(",") == len(page.all("circle")) == len(record["count"]["fit_n"])
+    assert fit["d"].count(",") == len(page.all("circle", "count")) == len(record["count"]["fit_n"])
     assert record["command"] in page.text
     assert f"{record['pixels']['nodata']:,} pixels" in page.text
     assert f"{len(bands)} bands (flagged bad): {bands[0]}–" in page.text
@@ -108,10 +124,10 @@ def test_the_report_tells_what_the_record_holds(extracted):
 
 def test_names_stay_text_and_nothing_is_fetched(tmp_path, library, extracted):
     page, *_ = run(tmp_path, library=library)
-    assert not page.all("span", "mark") + page.all("circle")
+    assert not page.all("span", "mark") + page.all("circle", "count")
     for each in (page, extracted[0]):
         assert all(name in each.text for name in NAMES)
-        assert not each.all("script")
+        assert len(each.all("script")) == 3
         links = [attrs[key] for _, attrs in each.tags for key in ("src", "href") if key in attrs]
         assert {link[:5] for link in links} == {"data:"}
         assert "url(" not in each.text
@@ -124,12 +140,12 @@ def test_a_large_library_leads_with_its_most_abundant_and_sums_its_classes(tmp_p
     rows += [[f"s{k}_", "true" if k >= 35 else "noise", *spectrum] for k, spectrum in enumerate(spectra)]
     (tmp_path / "many.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
     page, *_ = run(tmp_path, library=tmp_path / "many.csv", group_by="class", window=(30, 0, 60, 60))
-    maps = [image["alt"].removeprefix("Abundance of ") for image in page.all("img")[1:-1]]
+    maps = [image["alt"].removeprefix("Abundance of ") for image in page.all("img")[2:-1]]
     assert maps[:2] == ["noise", "true"]
     assert set(maps[2:7]) == {f"s{k}_" for k in range(35, 40)}
     assert len(set(maps)) == 42
     assert page.image("Abundance of noise").min() > 230
-    assert page.image("Abundance of true")[..., :3].max() < 80
+    assert page.image("Abundance of true")[..., :3].max() < 110
 
 
 def test_the_index_links_each_report_and_gives_each_cause(tmp_path):

@@ -9,8 +9,11 @@ import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.colors import to_rgb
+from scipy.spatial import ConvexHull
+from scipy.spatial.distance import pdist
 
 from unmix import UnmixError, plot
+from unmix.plot._cloud import Cloud
 
 NAMES = ["=1+1", "<script>", "$x_$", "_a", "\\frac{%&", "two\nlines", "水"]
 
@@ -113,6 +116,25 @@ def test_a_large_library_shows_its_most_abundant_maps():
     values = np.arange(30.0)[:, None, None] * np.ones((1, 2, 2)) / 30
     figure = plot.abundances(xr.Dataset({"abundance": (("endmember", "y", "x"), values)}))
     assert [axes.get_title() for axes in figure.axes if axes.images] == [f"em{k}" for k in range(30, 6, -1)]
+
+
+def test_the_simplex_of_three_endmembers_holds_their_mixtures_at_true_distances():
+    rng = np.random.default_rng(0)
+    corners = rng.uniform(size=(3, 20))
+    pixels = np.vstack([rng.dirichlet(np.ones(3), 200) @ corners, np.full((1, 20), np.nan)])
+    (axes,) = plot.simplex(pixels, corners).axes
+    points, drawn_corners = axes.collections[0].get_offsets(), [text.xy for text in axes.texts]
+    np.testing.assert_allclose(pdist([*points, *drawn_corners]), pdist([*pixels[:-1], *corners]), atol=1e-9)
+    assert axes.patches[0].get_path().contains_points(points).all()
+
+
+@pytest.mark.parametrize(("count", "bands"), [(1, 5), (2, 1), (2, 5), (9, 12), (40, 12)])
+def test_the_outline_is_the_hull_of_any_number_of_endmembers(count, bands):
+    rng = np.random.default_rng(count)
+    cloud = Cloud.of(rng.uniform(size=(50, bands)), corners := rng.uniform(size=(count, bands)))
+    expected = ConvexHull(cloud.corners).vertices if count > 2 else range(count)
+    assert set(cloud.outline()) == set(expected)
+    assert plot.simplex(rng.uniform(size=(5, 10, bands)), corners).axes[0].patches
 
 
 def test_the_error_map_and_the_fit_show_their_values():

@@ -4,13 +4,14 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
-    from unmix.plot._charts import fit, spectra
+    from unmix.plot._charts import fit, simplex, spectra
     from unmix.plot._maps import abundances, error, scene
 
 # Names load on first use, because the report shares this package's other modules and avoids Matplotlib.
-_HOMES = {"abundances": "_maps", "error": "_maps", "fit": "_charts", "scene": "_maps", "spectra": "_charts"}
+_HOMES = dict.fromkeys(("abundances", "error", "scene"), "_maps")
+_HOMES |= dict.fromkeys(("fit", "simplex", "spectra"), "_charts")
 
-__all__ = ["abundances", "error", "fit", "scene", "spectra"]
+__all__ = ["abundances", "error", "fit", "scene", "simplex", "spectra"]
 
 
 def __getattr__(name: str) -> object:

@@ -7,7 +7,10 @@ from typing import Any
 
 import xarray as xr
 from matplotlib import font_manager, rcParams
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from unmix.plot._palette import colour
 
 _LONGEST_NAME = 32
 # Matplotlib's own font has no Chinese, Japanese or Korean.
@@ -40,6 +43,22 @@ def _fallback_fonts() -> list[str]:
 def literal() -> dict[str, Any]:
     """Return the properties of a text that is drawn as it is spelt."""
     return {"parse_math": False, "usetex": False, "family": [*rcParams["font.family"], *_fallback_fonts()]}
+
+
+def badge(axes: Axes, index: int, point: Any, offset: tuple[float, float] = (0, 0)) -> None:
+    """Draw an endmember's number on its colour, at an offset in points."""
+    axes.annotate(
+        str(index + 1),
+        tuple(point),
+        offset,
+        textcoords="offset points",
+        bbox={"boxstyle": "circle,pad=0.25", "facecolor": colour(index), "edgecolor": "white"},
+        color="white",
+        size=9,
+        weight="bold",
+        ha="center",
+        va="center",
+    )
 
 
 def labels(array: xr.DataArray) -> list[tuple[int, str]]:

@@ -11,9 +11,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from unmix._libraries.matching import as_spectra
-from unmix.plot._figure import labels, literal, new_figure
+from unmix.plot._figure import badge, labels, literal, new_figure
 from unmix.plot._images import as_cube, as_maps, colour_layers, decimated, positions
-from unmix.plot._palette import Scale, abundance_scale, colour, error_scale
+from unmix.plot._palette import Scale, abundance_scale, error_scale
 from unmix.plot._view import (
     MOST_SHOWN,
     by_importance,
@@ -133,15 +133,4 @@ def _mark(axes: Axes, endmembers: xr.DataArray, cube: xr.DataArray) -> None:
         index = names[k][0]
         for shade, width in (("black", 3), ("white", 1.6)):
             axes.plot(*points[k], "o", ms=9, mfc="none", mec=shade, mew=width, clip_on=False)
-        axes.annotate(
-            str(index + 1),
-            tuple(points[k]),
-            (right, -down),
-            textcoords="offset points",
-            bbox={"boxstyle": "circle,pad=0.25", "facecolor": colour(index), "edgecolor": "white"},
-            color="white",
-            size=9,
-            weight="bold",
-            ha="center",
-            va="center",
-        )
+        badge(axes, index, points[k], (right, -down))

@@ -13,6 +13,8 @@ _PALETTE = (
 NEUTRAL, CHOSEN = "#44607f", "#d9402a"
 _GOLDEN_TURN = 0.381966
 _ERROR_STOPS = ("#fdf6dd", "#fbc878", "#ee7f54", "#b93a6c", "#5f1f7a", "#160f33")
+_SIGNED_STOPS = ("#1c4f8f", "#7fb2dc", "#ffffff", "#ee9a7a", "#9c1f1f")
+_GREY_STOPS = {"brightness": ("#000000", "#ffffff"), "shade": ("#ffffff", "#000000")}
 # Past this percentile a few odd pixels would wash out the rest of a map.
 _TOP_PERCENTILE = 99.5
 
@@ -25,15 +27,22 @@ def colour(index: int) -> str:
     return "#" + bytes(round(255 * part) for part in shade).hex()
 
 
-def _channels(code: str) -> np.ndarray:
+def rgb(code: str) -> np.ndarray:
+    """Return the three bytes of `#rrggbb`."""
     return np.frombuffer(bytes.fromhex(code[1:]), np.uint8)
+
+
+def first_class_colour(endmembers: int, classes: int) -> int:
+    """Return the index of the colour of the first summed class: after the endmembers', if there is room."""
+    return endmembers if endmembers + classes <= len(_PALETTE) else 0
 
 
 @dataclass(frozen=True)
 class Scale:
-    """Evenly spaced colours from 0 to `top`. `below` and `above` tell whether a map has values past them."""
+    """Evenly spaced colours from `bottom` to `top`. `below` and `above` tell of values past those ends."""
 
     stops: tuple[str, ...]
+    bottom: float
     top: float
     below: bool
     above: bool
@@ -41,24 +50,24 @@ class Scale:
     def table(self, size: int) -> np.ndarray:
         """Return `size` colours as bytes, in the shape `(size, 3)`."""
         at, known = np.linspace(0, 1, size), np.linspace(0, 1, len(self.stops))
-        channels = np.transpose([_channels(stop) for stop in self.stops])
+        channels = np.transpose([rgb(stop) for stop in self.stops])
         return np.column_stack([np.interp(at, known, part) for part in channels]).round().astype(np.uint8)
 
 
-def _scale(stops: tuple[str, ...], values: np.ndarray, least: float) -> Scale:
+def _scale(stops: tuple[str, ...], values: np.ndarray, least: float, *, signed: bool = False) -> Scale:
     known = values[np.isfinite(values)]
     if not known.size:
-        return Scale(stops, 1.0, False, False)
-    top = max(np.percentile(known, _TOP_PERCENTILE), least) or known.max()
+        return Scale(stops, 0.0, 1.0, False, False)
+    sizes = abs(known) if signed else known
+    top = least if sizes.max() <= least else max(np.percentile(sizes, _TOP_PERCENTILE), least) or sizes.max()
     top = float(f"{top:.2g}") if top > 0 else 1.0
-    slack = top / 200
-    return Scale(stops, top, bool(known.min() < -slack), bool(known.max() > top + slack))
+    bottom, slack = -top if signed else 0.0, top / 200
+    return Scale(stops, bottom, top, bool(known.min() < bottom - slack), bool(known.max() > top + slack))
 
 
-def abundance_scale(values: np.ndarray, index: int | None) -> Scale:
+def abundance_scale(values: np.ndarray, index: int) -> Scale:
     """Shade from white through an endmember's colour, up to 1 or as far as a loose solver went."""
-    code = NEUTRAL if index is None else colour(index)
-    own = _channels(code)
+    own = rgb(code := colour(index))
     pale, dark = ("#" + shade.astype(np.uint8).tobytes().hex() for shade in (own * 0.45 + 140, own * 0.45))
     return _scale(("#ffffff", pale, code, dark), values, 1.0)
 
@@ -69,6 +78,15 @@ def error_scale(values: np.ndarray) -> Scale:
     return _scale(_ERROR_STOPS, known, 4 * float(np.median(known)) if known.size else 0.0)
 
 
-def measure_scale(values: np.ndarray) -> Scale:
-    """Shade from black to white."""
-    return _scale(("#000000", "#ffffff"), values, 0.0)
+def width_scale(values: np.ndarray) -> Scale:
+    """Shade the width of an interval of fractions from cream at 0 to near black at 1."""
+    return _scale(_ERROR_STOPS, values, 1.0)
+
+
+def measure_scale(name: str, values: np.ndarray) -> Scale:
+    """Shade a named quantity: from blue through white to red if it has both signs, or else from 0 up."""
+    known = values[np.isfinite(values)]
+    low, high = np.percentile(known, [100 - _TOP_PERCENTILE, _TOP_PERCENTILE]) if known.size else (0, 0)
+    if low < -abs(high) / 20:
+        return _scale(_SIGNED_STOPS, known, 0.0, signed=True)
+    return _scale(_GREY_STOPS.get(name, _ERROR_STOPS), known, 0.0)

@@ -19,6 +19,8 @@ _ALL_PIXELS = 6_000_000
 # The longer side of a colour view, in widths of a label, at a middling size.
 _VIEW_LABELS = 22
 _THINNEST = 16
+# Enough to set the stretch of a colour view.
+_STRETCH_PIXELS = 10_000
 
 _RED_GREEN_BLUE_NM = np.array([640.0, 550.0, 465.0])
 _NEAR_NM = 40.0
@@ -27,11 +29,11 @@ _WATER_VAPOUR_NM = ((1330, 1480), (1780, 1980))
 _FALSE_COLOUR_SHARES = np.array([0.6, 0.22, 0.08])
 
 
-def stride(shape: Sequence[int], maps: int = 1) -> int:
-    """Return the step between the rows, and the columns, that are drawn of some maps of one shape."""
+def stride(shape: Sequence[int], maps: int = 1, most: int = _MAP_PIXELS) -> int:
+    """Return the step between the drawn rows and columns of some maps. Each keeps at `most` pixels."""
     rows, cols = shape
     # The more maps there are, the smaller each is shown.
-    pixels = max(1, min(int(_MAP_PIXELS / math.sqrt(maps)), _ALL_PIXELS // maps))
+    pixels = max(1, min(most, int(_MAP_PIXELS / math.sqrt(maps)), _ALL_PIXELS // maps))
     step = max(1, math.ceil(max(shape) / _LONGEST_SIDE), math.isqrt(rows * cols // pixels))
     while math.ceil(rows / step) * math.ceil(cols / step) > pixels:
         step += 1
@@ -99,15 +101,17 @@ class Channels:
         image = np.zeros((*valid.shape, 4), np.uint8)
         if not valid.any():
             return image
-        known = layers[:, valid]
+        judged = np.flatnonzero(valid)
+        judged = judged[:: len(judged) // _STRETCH_PIXELS | 1]
+        known = layers.reshape(len(layers), -1)[:, judged, None]
         low, high = np.percentile(known, [0.5, 99.5], axis=1, keepdims=True).astype(np.float32)
         if self.true:
             # One stretch for all three keeps the hues. Taking off most of the darkest value lifts the haze.
             low, high = min(low.min(), 0.75 * low.min()), high.max()
-        level = np.divide(known - low, high - low, out=np.full_like(known, 0.5), where=high > low)
-        level = level.clip(0, 1) ** (0.62 if self.true else 0.8)
-        image[valid, :3] = (255 * level.T).round()
-        image[valid, 3] = 255
+        level = np.divide(layers - low, high - low, out=np.full_like(layers, 0.5), where=high > low)
+        level = np.where(valid, level, 0).clip(0, 1) ** (0.62 if self.true else 0.8)
+        image[..., :3] = (255 * level + 0.5).astype(np.uint8).transpose(1, 2, 0)
+        image[..., 3] = valid * np.uint8(255)
         return image
 
 

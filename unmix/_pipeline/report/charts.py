@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+# The side of the frame in the whole numbers of a path, which are much quicker to spell than fractions.
+PATH_UNITS = 10_000
 _MOST_STEPS = 6
 
 
@@ -43,6 +45,20 @@ def axis(title: str, values: np.ndarray, *, from_zero: bool = False, whole: bool
 
 def path(across: Axis, up: Axis, x: np.ndarray, y: np.ndarray, runs: list[np.ndarray]) -> str:
     """Return SVG path data that joins the points of each run."""
-    points = [f"{a:.2f},{100 - b:.2f}" for a, b in zip(across.percent(x), up.percent(y), strict=True)]
+    points = _points(across, up, x, y)
     # With round caps, a line of no length shows a lone point.
-    return "".join(f"M{' '.join(points[k] for k in run)}h0" for run in runs)
+    return "".join(_spelt("M%d,%d" + " %d,%d" * (len(run) - 1) + "h0", points[run]) for run in runs)
+
+
+def dots(across: Axis, up: Axis, x: np.ndarray, y: np.ndarray) -> str:
+    """Return SVG path data with a lone point at each position."""
+    return _spelt("M%d,%dh0" * len(x), _points(across, up, x, y))
+
+
+def _points(across: Axis, up: Axis, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    percent = np.nan_to_num(np.column_stack([across.percent(x), 100 - up.percent(y)]))
+    return np.rint(percent * (PATH_UNITS / 100)).astype(int)
+
+
+def _spelt(pattern: str, points: np.ndarray) -> str:
+    return pattern % tuple(points.ravel().tolist())

@@ -1,0 +1,64 @@
+"""What the page's script needs to answer a click: JSON, and one block of bytes that holds its arrays."""
+
+import base64
+import json
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from unmix._pipeline.report.budget import MOST_IN_PIXEL, short
+from unmix._pipeline.report.low_rank import Mixture
+from unmix._pipeline.report.materials import Materials
+from unmix._pipeline.result.record import Record
+from unmix.plot._palette import colour
+from unmix.plot._view import MOST_SHOWN
+
+_ALIGNMENT = 8
+
+
+def shares(materials: Materials, record: Record) -> dict[str, Any]:
+    """Describe each pixel's fractions. Of many, the largest are kept, and `which` says whose they are."""
+    layers = {"values": materials.values, **materials.beside}
+    present = range(len(materials.members))
+    if len(present) > MOST_SHOWN:
+        which = np.argpartition(-abs(materials.values), MOST_IN_PIXEL, axis=0)[:MOST_IN_PIXEL]
+        layers = {key: np.take_along_axis(values, which, axis=0) for key, values in layers.items()}
+        layers["which"], present = which.astype(np.int32), _distinct(which)
+    members = {k: _member(materials.members[k], colour(materials.first_colour + k)) for k in present}
+    chosen = _distinct(layers["index"][layers["index"] >= 0]) if "index" in layers else []
+    library = {k: short(record["endmembers"][k]["name"]) for k in chosen}
+    return {**layers, "members": members, "library": library}
+
+
+def _member(member: dict[str, Any], code: str) -> dict[str, Any]:
+    likely = [short(match["name"]) for match in member.get("matches", [])[:1] if match["quality"] != "poor"]
+    return {"name": short(member["name"]), "colour": code, "like": "".join(likely)}
+
+
+def _distinct(indices: np.ndarray) -> Any:
+    return np.flatnonzero(np.bincount(indices.ravel().astype(int))).tolist()
+
+
+def packed(data: dict[str, Any]) -> dict[str, Markup]:
+    """Return `json`, in which each array is its type and its place in `bytes`, which is in Base64."""
+    pieces: list[Any] = []
+    places: dict[tuple[int, int], dict[str, Any]] = {}
+    size = 0
+
+    def spell(value: Any) -> Any:
+        nonlocal size
+        if isinstance(value, Mixture):
+            return {part.name: getattr(value, part.name) for part in fields(value)}
+        array = np.ascontiguousarray(value, value.dtype.newbyteorder("<"))
+        # The fractions are also the weights of the fit, and are stored once.
+        if (key := (array.ctypes.data, array.nbytes)) not in places:
+            places[key] = {"typed": array.dtype.name, "offset": size, "length": array.size}
+            pieces.extend([array, bytes(-array.nbytes % _ALIGNMENT)])
+            size += array.nbytes + len(pieces[-1])
+        return places[key]
+
+    # Only a "<" could end the element that holds the JSON.
+    text = json.dumps(data, default=spell, separators=(",", ":")).replace("<", "\\u003c")
+    return {"json": Markup(text), "bytes": Markup(base64.b64encode(b"".join(pieces)).decode("ascii"))}
