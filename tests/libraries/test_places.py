@@ -204,7 +204,7 @@ def test_a_layer_drawn_over_an_image_without_a_grid(tmp_path):
         "Plots of May\nX;Y;Name\n366105,0;5805925,5;a\n366627,2;5805487,0;b\n",
         "site\tLatitude\tLongitude\na\t{1}\t{0}\nb\t{3}\t{2}\n",
         "name,x,y\na,{0},{1}\nb,{2},{3}\n",
-        "name,Row,Col\na,2,3\nb,17,20\n",
+        "name,Row,Col\n,px,px\na,2,3\nb,17,20\n",
     ],
 )
 def test_a_csv_of_points(tmp_path, text):

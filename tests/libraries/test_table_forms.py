@@ -36,6 +36,22 @@ def test_a_wavelength_column_for_each_spectrum(read, head):
     assert_array_equal(library, [[0.1, 0.2, 0.3], [0.4, 0.3, 0.5]])
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,wavelength,b,wavelength.1\n.1,450,.3,450\n.2,550,.4,550\n",
+        ",wavelength,a,wavelength.1,b\n0,450,.1,450,.3\n1,550,.2,550,.4\n",
+        "name,450,550\na,.1,.2\nwavelength.1,450,550\nb,.3,.4\n",
+        "a,b,band\n.1,.3,red\n.2,.4,nir\n",
+        "class,B2,B3\n,-,-\na,.1,.2\nb,.3,.4\n",
+        "band,a,b\n,%,%\nred,10,30\nnir,20,40\n",
+        "B8,B8A\n.1,.2\n.3,.4\n",
+    ],
+)
+def test_other_arrangements(read, text):
+    assert_allclose(read(text), [[0.1, 0.2], [0.3, 0.4]])
+
+
 @pytest.mark.parametrize("tail", ["", ",,"])
 def test_columns_of_other_wavelengths_units_and_lengths(read, tail):
     library = read(f"nm,a,wavelength (µm),b (%)\n400,.1,0.45,20\n500,.2,0.65,40\n600,.3{tail}\n")

@@ -35,14 +35,22 @@ def read_geojson(path: str) -> tuple[CRS, list[Any], dict[str, list[Any]]]:
         rows = [feature.get("properties") or {} for feature in features]
         keys = dict.fromkeys(key for row in rows for key in row)
         limits.LIBRARY_VALUES.check(len(rows) * len(keys), name)
-        with gdal_settings():
-            stated = document.get("crs")
-            crs = CRS.from_user_input(stated["properties"]["name"]) if stated else CRS.from_epsg(4326)
-        return crs, geometries, {key: [row.get(key) for row in rows] for key in keys}
+        columns = {key: [row.get(key) for row in rows] for key in keys}
     except (*_FAULTS, ShapelyError) as error:
         raise UnmixError(
-            f"{name} is not valid GeoJSON ({type(error).__name__}: {str(error)[:200]}). "
-            "The copy may be incomplete."
+            f"{name} is not valid GeoJSON ({type(error).__name__}: {str(error)[:200]}). Save it again from a GIS."
+        ) from None
+    return _crs(document.get("crs"), name), geometries, columns
+
+
+def _crs(stated: Any, name: str) -> CRS:
+    try:
+        with gdal_settings():
+            return CRS.from_user_input(stated["properties"]["name"]) if stated else CRS.from_epsg(4326)
+    except _FAULTS:
+        raise UnmixError(
+            f"The `crs` member of {name} names no known CRS. Write it as "
+            '{"type": "name", "properties": {"name": "EPSG:32633"}}, with the code of its own.'
         ) from None
 
 

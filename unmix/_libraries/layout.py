@@ -46,19 +46,22 @@ def band_headings(table: Table, row: int) -> tuple[np.ndarray, str]:
 
 
 def _named_bands(table: Table, row: int) -> np.ndarray | None:
-    """Number headings such as `B8A`, `SR_B4` or `red`, if another column names the spectra."""
+    """Number headings such as `B8A`, `SR_B4` or `red`. Colours may be materials, unless a column names those."""
     named = table.text[row].copy()
     named[named] = [is_band_name(cell) for cell in table.cells[row, named]]
     keys = [key_of(cell) for cell in table.cells[row, named]]
     labelled = table.text[row + 1 :, ~named].any() or any(map(_heads_labels, table.cells[row, ~named]))
-    if len(keys) <= max(1, np.isfinite(table.values[row]).sum()) or not labelled:
+    if len(keys) <= max(1, np.isfinite(table.values[row]).sum()):
+        return None
+    numbered = [int(key[1:].rstrip("a")) for key in keys if key[1].isdecimal()]
+    if not labelled and len(numbered) < len(keys):
         return None
     # B290 and B295 among B300 and B305 are wavelengths.
     if any(_BAND_HEADING.fullmatch(cell.strip().lower()) for cell in table.cells[row, ~named]):
         return None
     numbers = np.full(len(named), np.nan)
     own = all(key[1:].isdecimal() for key in keys)
-    numbers[named] = [int(key[1:]) for key in keys] if own else np.arange(1, len(keys) + 1)
+    numbers[named] = numbered if own else np.arange(len(keys)) + min(numbered, default=1)
     return numbers
 
 
@@ -120,16 +123,24 @@ def _first_full_row(table: Table) -> int:
     needed = max(min(2, counts[row]), numbers[row] - (numbers[row] > 2))
     if table.text[row].any():
         needed = counts[row] - 1 if counts[row] > 2 else needed
+        if row > 1 and _holds_units(table, row - 1) and counts[row - 2] >= counts[row]:
+            return row - 2
         return row - 1 if row and counts[row - 1] >= needed else row
     while row and counts[row - 1] >= needed:
         row -= 1
     return row
 
 
+def _holds_units(table: Table, row: int) -> bool:
+    """Tell a row of units, which says one word again and again, from a row of headings."""
+    cells = table.cells[row, table.filled[row]]
+    return len(cells) > 1 and len(set(cells[1:] if len(cells) > 2 else cells)) == 1
+
+
 def _undecided(table: Table, what: str) -> UnmixError:
     return UnmixError(
         f"{table.name} does not show {what}. Give it a first row of headings, "
-        "with `wavelength` over the wavelengths (or `band` over band numbers), "
+        "with `wavelength` over the wavelengths (or `band` over bands such as 1, B8A or red), "
         "or with `name` over the names of spectra that are in rows."
     )
 
@@ -169,8 +180,9 @@ def orient(table: Table) -> tuple[Table, bool, bool]:
         return _led_by(table, first), True, True
 
     worded = np.isnan(band_headings(table, 0)[0]).all() and table.text[0, 1:].any()
-    if worded and len(table.cells) > 2 and _lists_bands(table.cells[:, 0]):
-        return table.transposed(), True, True
+    listing = [column for column in range(table.cells.shape[1]) if worded and _lists_bands(table, column)]
+    if listing:
+        return _led_by(table, listing[0]), True, True
 
     headings, _ = band_headings(table, 0)
     body = table.values[1:]
@@ -198,13 +210,16 @@ def orient(table: Table) -> tuple[Table, bool, bool]:
     raise _undecided(table, "which of its numbers are wavelengths and which are spectra")
 
 
-def _lists_bands(cells: np.ndarray) -> bool:
+def _lists_bands(table: Table, column: int) -> bool:
     """Tell whether a column is one of band names. Under `name`, B1 and B2 may as well be samples."""
-    heading = plain(cells[0]).removesuffix(" name")
-    return (not heading or role_of(heading) == "band") and all(map(is_band_name, cells[1:]))
+    heading = plain(table.cells[0, column]).removesuffix(" name")
+    if heading and role_of(heading) != "band":
+        return False
+    names = table.cells[1:, column][np.isfinite(table.values[1:]).any(axis=1)]
+    return len(names) > 1 and all(map(is_band_name, names))
 
 
-def _counts_rows(values: np.ndarray) -> bool:
+def counts_rows(values: np.ndarray) -> bool:
     """Tell a data frame's index, which has gaps where rows were dropped, from a spectrum."""
     steps = np.diff(values)
     return bool(np.all(steps == 1) or (np.all(steps > 0) and np.median(steps) == 1))
@@ -215,6 +230,6 @@ def _led_by(table: Table, first: int) -> Table:
     others = [
         column
         for column in range(table.cells.shape[1])
-        if column > first or (column < first and not _counts_rows(table.values[1:, column]))
+        if column > first or (column < first and not counts_rows(table.values[1:, column]))
     ]
     return table.take(slice(None), np.array([first, *others])).transposed()

@@ -100,6 +100,8 @@ def _points(table: Table, pairs: dict[str, list[int]]) -> Shapes:
             "Look for a separator or a decimal comma in a cell that is not quoted."
         )
     kind, axes = next(iter(pairs.items()))
+    if len(table.cells) > 2 and table.filled[1, axes].all() and not re.search(r"\d", "".join(table.cells[1])):
+        table = table.take(np.arange(len(table.cells)) != 1)  # A row of units.
     if (unknown := np.argwhere(~np.isfinite(table.values[1:, axes]))).size:
         raise table.fault(unknown[0, 0] + 1, axes[unknown[0, 1]], "where a coordinate is needed. Correct it.")
     points = [None] * (len(table.cells) - 1) if kind == "pixels" else shapely.points(table.values[1:, axes])

@@ -9,7 +9,7 @@ _ROLES = {
     "fwhm": r"(band |spectral )?(fwhms?|resolution|band ?widths?|band ?pass)( fwhm)?",
     "wavelength": (
         r"(band |cent(er|re|ral) )?(wave ?lengths?|wvl|wavl|wave|wl|cwl|lambda|λ|wave ?numbers?)"
-        r"( cent(er|re))?|band cent(er|re)s?"
+        r"( cent(er|re))?( \d{1,2})?|band cent(er|re)s?"
         r"|wellenl(ä|ae)nge|longueur d.onde|longitud de onda|lunghezza d.onda"
     ),
     "band": r"(bands?|channels?)( (number|no|nr|index|id))?|data value = channel number",

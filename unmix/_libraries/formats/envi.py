@@ -1,5 +1,6 @@
 """ENVI spectral libraries, and the CSV of classes that may lie beside one."""
 
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -93,7 +94,8 @@ def lists_classes(path: Path) -> bool:
 
 def _key(name: str) -> str:
     # A header cannot hold a comma in a name, so programs write a hyphen or a semicolon there.
-    return "".join(letter for letter in without_plot_suffix(name).casefold() if letter not in " \t\xa0,;-")
+    letters = unicodedata.normalize("NFC", without_plot_suffix(name)).casefold()
+    return "".join(letter for letter in letters if letter not in " \t\xa0,;-")
 
 
 def _read_classes(path: Path, names: list[str]) -> dict[str, list[str]]:

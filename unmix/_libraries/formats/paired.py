@@ -1,10 +1,12 @@
 """Tables with a column of wavelengths for each spectrum, as when files are set side by side."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
 from unmix._files.wavelengths import to_nanometres
+from unmix._libraries.layout import counts_rows
 from unmix._libraries.merging import merged
 from unmix._libraries.roles import is_quantity, role_of, says_percent, unit_of
 from unmix._libraries.spectra import Spectra, apply_percent, mostly_one_way, sorted_out
@@ -19,8 +21,11 @@ def read_paired(table: Table) -> Spectra | None:
     """Read such a table, or return None for any other."""
     numeric = np.isfinite(table.values[:_MOST_TITLE_ROWS]).sum(axis=1)
     for row in np.flatnonzero((table.text[:_MOST_TITLE_ROWS].sum(axis=1) >= 4) & (numeric == 0)):
-        if len(axes := _axes(table, row)) > 1 and min(np.diff([*axes, table.cells.shape[1]])) > 1:
-            return _read(table, row, axes)
+        axes, width = _axes(table, row), np.flatnonzero(table.filled[row])[-1] + 1
+        if len(axes) > 1 and min(np.diff(axes)) > 1:
+            # Each column of wavelengths stands before its spectra, or else each stands after them.
+            edges = [0, *axes[1:], table.cells.shape[1]] if axes[-1] + 1 < width else [0, *np.add(axes, 1)]
+            return _read(table, row, axes, edges)
     return None
 
 
@@ -43,7 +48,7 @@ def _axes(table: Table, top: int) -> list[int]:
     return axes
 
 
-def _read(table: Table, top: int, axes: list[int]) -> Spectra:
+def _read(table: Table, top: int, axes: list[int], edges: list[int]) -> Spectra:
     above = table.cells[top - 1] if top else [""] * table.cells.shape[1]
     headings = [cell.strip() for cell in table.cells[top]]
     below = table.take(slice(top + 1, None))
@@ -51,11 +56,15 @@ def _read(table: Table, top: int, axes: list[int]) -> Spectra:
     body = below.take(np.isfinite(below.values).any(axis=1))
     units = [" ".join(below.cells[0, [c]][below.text[0, [c]]]) for c in range(len(headings))]
     parts, percent = [], []
-    for start, stop in zip(axes, [*axes[1:], len(headings)], strict=True):
-        columns = [c for c in range(start + 1, stop) if np.isfinite(body.values[:, c]).any()]
+    holds = [
+        np.isfinite(values).any() and not (c < axes[0] and counts_rows(values))
+        for c, values in enumerate(body.values.T)
+    ]
+    for start, span in zip(axes, pairwise(edges), strict=True):
+        columns = [c for c in range(*span) if c != start and holds[c]]
         block = body.take(body.filled[:, columns].any(axis=1), np.array([start, *columns]))
         wrong = block.text.copy()
-        wrong[:, 0] |= np.isnan(block.values[:, 0])
+        wrong[:, 0] |= ~np.isfinite(block.values[:, 0])
         if wrong.any():
             raise block.fault(*np.argwhere(wrong)[0], NEEDS_NUMBER)
         title = above[start].strip() if all(above[axis].strip() for axis in axes) else ""

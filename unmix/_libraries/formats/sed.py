@@ -48,7 +48,7 @@ def read_sed(text: str, name: str) -> Spectra | None:
 
 def _headings(line: str) -> list[str]:
     # A heading has spaces in it. Where tabs have become spaces, it ends at a bracket or a percent sign.
-    marks = r"[\t,;]+" if re.search(r"[\t,;]", line) else r"(?i)(?:(?<=[)\]%#])|(?<=wvl))\s+"
+    marks = next((f"{mark}+" for mark in "\t;," if mark in line), None) or r"(?i)(?:(?<=[)\]%#])|(?<=wvl))\s+"
     return [heading.strip() for heading in re.split(marks, line)]
 
 
