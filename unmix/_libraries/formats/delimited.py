@@ -109,6 +109,7 @@ def read_delimited(text: str, name: str) -> Spectra:
     # A row of words or of nothing is a note; a row with any digit is a spectrum, and must be whole.
     rows = np.arange(int(has_axis), len(table.cells))
     numeric = (table.filled & ~table.text)[:, bands].any(axis=1)
+    numeric &= np.isfinite(table.values[:, bands]).any(axis=1) | table.filled[:, ~bands].any(axis=1)
     rows = rows[
         [bool(numeric[r] or re.search(r"^\W*\d", "\n".join(table.cells[r, bands]), re.M)) for r in rows]
     ]
@@ -130,7 +131,8 @@ def read_delimited(text: str, name: str) -> Spectra:
             transposed or not heading or is_name_heading(heading) or role_of(heading)
         ):
             continue
-        if not transposed or (table.text[0, column] and not unit_of(heading)) or len(set(cells)) > 1:
+        telling = len(set(cells)) > 1 or any(map(says_percent, cells))
+        if not transposed or (table.text[0, column] and not unit_of(heading)) or telling:
             add_label(spectra.labels, heading, cells)
     if has_axis:
         _add_axis(spectra, axis[bands], _axis_name(axis_name, headings, transposed))
