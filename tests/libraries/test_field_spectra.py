@@ -189,6 +189,20 @@ def test_bands_without_light_keep_their_values_and_are_flagged(save):
     assert library.max() == 72 and library.wavelength[~library.good_band].values.tolist() == [1900]
 
 
+def test_an_aster_row_without_a_value_is_missing(save):
+    library = read_library(save("a.txt", re.sub(rb"(?<=\n0\.4500\t).*", b"", ecostress())))
+    assert_allclose(library[0, ::-1], np.where(NM == 450, np.nan, LEAF))
+
+
+def test_the_text_that_viewspec_exports(save):
+    head = (
+        "\nText conversion of header file C:\\leaf00001.asd\n-----\n\0\0\0\nThe instrument number was 1/1\n"
+        "Channel 1 wavelength = 400 wavelength step = 50\nxmin = 350 xmax= 2500\nymin= 0 ymax= 1.25\n"
+        "Join between VNIR and SWIR1 was 1000 nm\n\nWavelength\tleaf00001.asd\n"
+    )
+    assert_leaf(read_library(save("a.asd.txt", head + rows("{:g}\t {} ", NM, LEAF))))
+
+
 def test_usgs_companions(save):
     path = save("ChapterV/splib07a_Oak.txt", usgs(np.where(NM == 450, -1.23e34, LEAF)))
     widths = save("splib07a_Bandpass_(FWHM)_BECK.txt", usgs(0 * NM + 0.01, "Bandpass (FWHM) BECK"))

@@ -107,6 +107,8 @@ def _read_by_content(path: Path) -> Spectra:
     for signatures, kind in _OTHER_FORMATS.items():
         if raw.startswith(signatures):
             raise UnmixError(f"{name} is not a spectral library, but {kind}.")
+    if b"Text conversion of header file" in raw[:200]:  # ASD's ViewSpec leaves zero bytes in its export.
+        raw = raw.replace(b"\0", b"")
     text = decode_text(raw, name, keep_line_ends=True)
     spectra = next(filter(None, (read(text, name) for read in _TEXT_READERS)), None)
     if spectra is None:

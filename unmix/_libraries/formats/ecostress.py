@@ -32,6 +32,11 @@ def read_ecostress(text: str, name: str) -> Spectra | None:
         (k for k in range(end, len(lines)) if len(readings.numbers_in(lines[k]) or ()) > 1), len(lines)
     )
     header = readings.entries(lines[:top])
+    # Some rows of the ASTER library have a wavelength and no value. In the last row, that is a cut.
+    last = max(k for k, line in enumerate(lines) if line)
+    lines[top:last] = [
+        f"{line} nan" if len(readings.cells_of(line)) == 1 else line for line in lines[top:last]
+    ]
     rows = readings.read_rows(lines, top, name, 2)
     ends = [readings.numbers_in(header.get(f"{end} x value", "")) or [np.nan] for end in ("first", "last")]
     if sorted(end[0] for end in ends) != sorted(rows[[0, -1], 0]):
