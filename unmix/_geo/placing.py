@@ -184,7 +184,7 @@ def _around(parts: np.ndarray, owners: np.ndarray, grid: Grid, crs: CRS) -> tupl
     import shapely
 
     edge = outline(grid)
-    left, bottom, right, top = *edge.min(axis=0), *edge.max(axis=0)
+    (left, bottom), (right, top) = edge.min(axis=0), edge.max(axis=0)
     if crs != grid.crs:
         with gdal_settings():
             left, bottom, right, top = warp.transform_bounds(grid.crs, crs, left, bottom, right, top)

@@ -57,7 +57,7 @@ def _on_common_bands(parts: Sequence[Spectra], groups: list[list[int]], name: st
     """Interpolate to the finest set of wavelengths, and beyond its ends to those of the other sets."""
     sets = [np.asarray(parts[members[0]].wavelength) for members in groups]
     common = np.empty(0)
-    for centres in sorted(sets, key=lambda nm: -np.sum((nm >= _SOLAR[0]) & (nm <= _SOLAR[1]))):
+    for centres in sorted(sets, key=lambda nm: -np.count_nonzero((nm >= _SOLAR[0]) & (nm <= _SOLAR[1]))):
         beyond = (centres < common.min(initial=np.inf)) | (centres > common.max(initial=0))
         common = np.union1d(common, centres[beyond])
     starts = np.cumsum([0, *(len(part.names) for part in parts)])

@@ -112,5 +112,5 @@ def _points(table: Table, pairs: dict[str, list[int]]) -> Shapes:
                 headings[column] = heading
             else:
                 del headings[column]
-    cells = {heading: table.cells[1:, column] for column, heading in headings.items()}
+    cells = {heading: table.cells[1:, column].tolist() for column, heading in headings.items()}
     return Shapes.of(table.name, CRS.from_epsg(4326) if kind == "degrees" else None, points, cells)

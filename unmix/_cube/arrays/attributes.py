@@ -24,5 +24,5 @@ def per_band(array: xr.DataArray, listed: np.ndarray | None) -> np.ndarray | Non
     # Bands that run from 1 without a gap may have been numbered anew after a selection.
     chosen = index.dtype.kind in "iu" and not np.array_equal(index, np.arange(1, len(index) + 1))
     if chosen and index.min() >= 1 and index.max() <= len(listed):
-        return listed[index - 1]
+        return listed[index.astype(int) - 1]
     return listed if len(listed) == array.sizes["band"] else None

@@ -13,7 +13,7 @@ from unmix._libraries.spectra import Spectra
 _HEADER = struct.Struct("<186xB4xffB4xH278x")
 # Whether a white reference was taken, two times, and the length of a text.
 _REFERENCE = struct.Struct("<h16xH")
-_TYPES = {0: np.dtype("<f4"), 2: np.dtype("<f8")}
+_TYPES: dict[int, np.dtype] = {0: np.dtype("<f4"), 2: np.dtype("<f8")}
 _REFLECTANCE = 1
 
 

@@ -20,7 +20,7 @@ _MOST_TITLE_ROWS = 200
 def read_paired(table: Table) -> Spectra | None:
     """Read such a table, or return None for any other."""
     numeric = np.isfinite(table.values[:_MOST_TITLE_ROWS]).sum(axis=1)
-    for row in np.flatnonzero((table.text[:_MOST_TITLE_ROWS].sum(axis=1) >= 4) & (numeric == 0)):
+    for row in np.flatnonzero((table.text[:_MOST_TITLE_ROWS].sum(axis=1) >= 4) & (numeric == 0)).tolist():
         axes, width = _axes(table, row), np.flatnonzero(table.filled[row])[-1] + 1
         if len(axes) > 1 and min(np.diff(axes)) > 1:
             # Each column of wavelengths stands before its spectra, or else each stands after them.
@@ -55,18 +55,20 @@ def _read(table: Table, top: int, axes: list[int], edges: list[int]) -> Spectra:
     # A row of words is one of units or a note.
     body = below.take(np.isfinite(below.values).any(axis=1))
     units = [" ".join(below.cells[0, [c]][below.text[0, [c]]]) for c in range(len(headings))]
-    parts, percent = [], []
+    parts: list[Spectra] = []
+    percent: list[bool] = []
     holds = [
         np.isfinite(values).any() and not (c < axes[0] and counts_rows(values))
         for c, values in enumerate(body.values.T)
     ]
     for start, span in zip(axes, pairwise(edges), strict=True):
         columns = [c for c in range(*span) if c != start and holds[c]]
-        block = body.take(body.filled[:, columns].any(axis=1), np.array([start, *columns]))
+        block = body.take(np.flatnonzero(body.filled[:, columns].any(axis=1)), np.array([start, *columns]))
         wrong = block.text.copy()
         wrong[:, 0] |= ~np.isfinite(block.values[:, 0])
         if wrong.any():
-            raise block.fault(*np.argwhere(wrong)[0], NEEDS_NUMBER)
+            row, column = np.argwhere(wrong)[0]
+            raise block.fault(row, column, NEEDS_NUMBER)
         title = above[start].strip() if all(above[axis].strip() for axis in axes) else ""
         names = [title if title and is_quantity(headings[c]) else headings[c] for c in columns]
         axis = f"wavelength {unit_of(headings[start]) or unit_of(units[start]) or ''}"
