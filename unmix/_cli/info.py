@@ -1,5 +1,7 @@
 """`unmix info`."""
 
+import os
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +13,6 @@ from unmix._cli.terminal import counted, nearby, say, spans, table
 if TYPE_CHECKING:
     import xarray as xr
 
-    from unmix._cube.raster import Raster
     from unmix._geo.grid import Grid
 
 Facts = Iterator[tuple[str, str]]
@@ -21,56 +22,73 @@ Facts = Iterator[tuple[str, str]]
 @click.argument("scene")
 @flags.reading
 def info(scene: str, **keywords: Any) -> None:
-    """Describe SCENE as unmix sees it: size, bands, scale, nodata and grid. No pixels are read.
+    """Describe SCENE as unmix sees it: size, bands, scale, nodata and grid, and where each came from.
 
     \b
     Examples:
       unmix info scene.hdr
       unmix info scene.tif --exclude 1340-1460 --window 0,0,500,500
     """
-    from unmix._api.find_reader import read_raster
-    from unmix._files.paths import locate
     from unmix._geo.georef import grid_of
     from unmix._pipeline.options import Reading
-    from unmix._pipeline.warning_log import collecting
 
-    reading = Reading(**keywords).checked()
-    cube = reading.open(scene)
-    with collecting([]):  # Opening the cube has given these warnings.
-        _, raster, _ = read_raster(locate(scene, "The scene"), reading.for_reader())
+    cube = Reading(**keywords).checked().open(scene)
     say(nearby(cube.encoding["source"]))
-    files = [
-        ("Reader", cube.encoding["reader"]),
-        ("Files", ", ".join(map(nearby, cube.encoding["files"][:5]))),
-    ]
-    values = _values(cube, raster, reading.scale, reading.nodata)
-    table([*values, *_bands(cube), *_grid(grid_of(cube)), *files], "  ")
+    table([*_values(cube), *_bands(cube), *_grid(grid_of(cube)), *_sources(cube)], "  ")
 
 
-def _values(cube: "xr.DataArray", raster: "Raster", scale: float | None, nodata: float | None) -> Facts:
+def _origin(cube: "xr.DataArray", key: str, label: str) -> Facts:
+    if origin := cube.encoding["origins"].get(key):
+        # What Python calls `scale` and so on is a flag here.
+        origin = re.sub(r"your `(\w+)`", r"your --\1", origin)
+        yield f"{label} from", origin.replace(os.path.join(os.getcwd(), ""), "")
+
+
+def _values(cube: "xr.DataArray") -> Facts:
     import numpy as np
 
     from unmix._files.limits import describe_size
 
-    def stated(given: Any, own: Any) -> str:
-        values = np.unique(np.asarray(own if given is None else given, dtype=float))
+    stored, origins = cube.encoding["stored"], cube.encoding["origins"]
+
+    def stated(key: str) -> str:
+        values = np.unique(np.asarray(stored[key], dtype=float))
         return f"{values[0]:.8g}" if len(values) == 1 else f"{values[0]:.8g} to {values[-1]:.8g}, by band"
 
     bands, rows, cols = cube.shape
-    stored = np.dtype(raster.dtype)
     yield "Size", f"{counted(rows, 'row')} x {counted(cols, 'column')} x {counted(bands, 'band')}"
-    yield "Stored as", f"{stored.name}, {describe_size(cube.size * stored.itemsize)} uncompressed"
-    offset = f", offset {stated(None, raster.offset)}" if np.any(raster.offset) else ""
-    yield "Scale", stated(scale, raster.scale) + offset
-    yield "Nodata", stated(nodata, raster.nodata).replace("nan", "none declared")
+    dtype = stored["dtype"]
+    yield "Stored as", f"{dtype.name}, {describe_size(cube.size * dtype.itemsize)} uncompressed"
+    yield "Scale", stated("scale") + (f", offset {stated('offset')}" if np.any(stored["offset"]) else "")
+    yield from _origin(cube, "scale", "Scale") if "scale" in origins else [("Scale from", "none is stated")]
+    yield from _origin(cube, "offset", "Offset")
+    yield "Nodata", stated("nodata").replace("nan", "none declared")
+    yield from _origin(cube, "nodata", "Nodata")
+    for role in ("white", "dark"):
+        if role in origins:
+            yield role.title(), f"the mean line of {nearby(origins[role])}"
+
+
+def _sources(cube: "xr.DataArray") -> Facts:
+    yield from _origin(cube, "grid", "Grid")
+    files = cube.encoding["files"]
+    more = f" and {len(files) - 5:,} more" if len(files) > 5 else ""
+    yield "Reader", cube.encoding["reader"]
+    yield "Files", ", ".join(map(nearby, files[:5])) + more
 
 
 def _bands(cube: "xr.DataArray") -> Facts:
     for label, key in (("Wavelengths", "wavelength"), ("FWHM", "fwhm")):
         if key in cube.coords:
             yield label, f"{float(cube[key].min()):.6g} to {float(cube[key].max()):.6g} nm"
+            yield from _origin(cube, key, label)
         elif key == "wavelength":
             yield label, "unknown"
+    if "band_name" in cube.coords:
+        names = cube["band_name"].values.tolist()
+        yield "Band names", ", ".join(names if len(names) <= 16 else [*names[:3], "...", names[-1]])
+    if "bands" in cube.encoding["origins"]:
+        yield "Bands", cube.encoding["origins"]["bands"]
     bad = ~cube["good_band"].values if "good_band" in cube.coords else cube["band"].values < 0
     excluded = cube["excluded"].values if "excluded" in cube.coords else bad & False
     for label, chosen in (("Bad bands", bad & ~excluded), ("Excluded", excluded)):

@@ -26,7 +26,7 @@ _COUNTED = re.compile(r"(band|layer|channel|lyr)?[\s_.]*\d+", re.I)
 _QUALITY = re.compile(
     r"(?<![a-z0-9])("
     r"qa\d*(_[a-z]+){0,2}|bqa|qc|quality|(quality_|l2_)?flags?|[fd]?mask|(cloud|data|water)mask"
-    r"|udm2?|scl|aot|wvp|tci(_[rgb])?|pvi|msk_[a-z_]+|(cld|snw)(prb)?|cloud_?prob(ability)?|alpha"
+    r"|udm2?|scl|aot|wvp|tci(_[rgb])?|pvi|msk_[a-z_]+|(cld|snw)(prb)?|cloud_?prob(ability)?|^alpha"
     r"|st_(b\d+|atran|cdist|drad|emis|emsd|trad|urad)|sr_aerosol|atmos_opacity|[sv][az]a|ndvi"
     r")(_\d+m)?$",
     re.I,
@@ -69,7 +69,8 @@ def real_names(names: Sequence[str]) -> tuple[str, ...] | None:
     names = tuple(name.strip() for name in names)
     if not all(names) or len(set(names)) < len(names) or all(map(_COUNTED.fullmatch, names)):
         return None
-    return names if wavelengths_in(names) is None else None
+    # ENVI writes a band's whole history as its name.
+    return names if max(map(len, names)) <= 60 and wavelengths_in(names) is None else None
 
 
 def is_quality_layer(name: str) -> bool:

@@ -17,6 +17,8 @@ from unmix._libraries.table import Table, split_rows, to_table
 _BYTES = limits.Limit(16 * 10**6, "bytes", "a list of wavelengths", "Check that it is the right file.")
 # As Python, JSON or an ENVI header writes a list.
 _BRACKETED = re.compile(r"\s*([^\n=\[{]{0,80})=?\s*[\[{]([^\[\]{}]*)[\]}]\s*")
+_LIKE_A_VALUE = re.compile(r"\s*([<>~]?\s*\d+[^\s\d]?\d*\s*\S{0,3}|#[A-Z/0]+[!?])\s*$")
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?$)")
 _PAIR = re.compile(r'^[^\S\n]*"?(\d+)(?:,(\d+))?"?[^\S\n]*$', re.MULTILINE)
 
 
@@ -79,29 +81,32 @@ def _columns(table: Table) -> tuple[list[str], list[np.ndarray]]:
     rows = np.flatnonzero(numbers.any(axis=1) & (numbers.sum(axis=1) >= table.text.sum(axis=1) - 1))
     if not rows.size:
         raise UnmixError(f"{table.name} has no numbers. Write one wavelength on each line.")
-    plain = rows[~table.text[rows].any(axis=1)]
-    run = table.values[plain][numbers[plain]]
-    if len(plain) == len(rows) and numbers.sum(axis=1).max() > 2 and (np.diff(run) > 0).all():
+    run, widest = table.values[rows][numbers[rows]], numbers[rows].sum(axis=1).max()
+    if widest > 2 and (numbers == table.filled)[rows].all() and (np.diff(run) > 0).all():
         return [_heading(table, rows[0], slice(None))], [run]
-    if numbers[rows].sum(axis=1).max() > 2 * len(rows):
+    if widest > 2 * len(rows):
         table = table.take(rows).transposed()
         numbers = np.isfinite(table.values)
         rows = np.flatnonzero(numbers.any(axis=1))
     ((usual, _),) = Counter(map(tuple, numbers[rows[::-1]])).most_common(1)
     kept = np.flatnonzero(usual)
-    # A title may hold numbers. From the first whole row on, only a comment may lack any.
+    # A title may hold numbers, so the values start at the first whole row, or at a faulty one just above it.
     start = rows[(numbers[rows] == usual).all(axis=1)][0]
-    body = [row for row in range(start, rows[-1] + 1) if not table.cells[row, 0].lstrip().startswith("#")]
+    if start and not table.filled[start - 1, kept[-1] + 1 :].any():
+        cells = zip(table.cells[start - 1, kept], (table.filled & ~table.text)[start - 1, kept], strict=True)
+        start -= any(is_value or _LIKE_A_VALUE.match(cell) for cell, is_value in cells)
+    body = [row for row in range(start, rows[-1] + 1) if not _COMMENT.match(table.cells[row, 0])]
     for row, column in np.argwhere(~numbers[body][:, kept]):
-        if not kept[column] or column == 0 or table.text[body[row], kept[column]]:
-            raise table.fault(body[row], kept[column], "where a number is needed. Correct it.")
+        raise table.fault(body[row], kept[column], "where a number is needed. Correct it.")
     headings = [_heading(table, start, slice(None) if len(kept) == 1 else slice(k, k + 1)) for k in kept]
+    if len(kept) == 1 and role_of(own := _heading(table, start, slice(kept[0], kept[0] + 1))):
+        headings = [own]
     return headings, list(table.values[body][:, kept].T)
 
 
 def _heading(table: Table, row: int, columns: slice) -> str:
     """Return the words above a row: the heading of a column, and its unit if that has a row of its own."""
     above = [" ".join(cells).strip(" #") for cells in table.cells[max(0, row - 2) : row, columns]]
-    if len(above) == 2 and role_of(above[0]) and unit_of(above[1]):
-        return " ".join(above)
+    if len(above) == 2 and role_of(above[0]):
+        return above[0] if unit_of(above[0]) else f"{above[0]} {unit_of(above[1]) or ''}".strip()
     return above[-1] if above else ""

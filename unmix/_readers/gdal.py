@@ -149,7 +149,7 @@ def _describe(dataset: Any, path: str, header_path: str | None, direct: Uncompre
 def _grid_origin(dataset: Any) -> str:
     """Name the world file that GDAL has read, if it has read one."""
     worlds = [f for f in dataset.files[1:] if re.search(r"\.(tiff?w|tfw|j2w|jgw|pgw|wld)$", f, re.I)]
-    return os.path.basename(worlds[0]) if worlds else f"the {dataset.driver} file"
+    return os.path.basename(worlds[0]) if worlds else "the file's own georeferencing"
 
 
 def _check_bands(dataset: Any, name: str) -> None:
