@@ -88,3 +88,15 @@ def test_band_files_share_a_grid(save_bands, save_tiff, counts, change, complain
     files = [*save_bands(["B1", "B2"]), save_tiff(counts[:1], "B3.tif", **change)]
     with pytest.raises(unmix.UnmixError, match=f"B3.tif is not on the grid of .*B1.tif: its {complaint}"):
         unmix.open_cube(files)
+
+
+def test_a_quality_layer_in_a_list_is_flagged_bad(save_bands):
+    cube = unmix.open_cube(save_bands(["a_450nm", "a_mask", "a_550nm"]))
+    assert_array_equal([cube.wavelength, cube.good_band], [[450, np.nan, 550], [1, 0, 1]])
+
+
+def test_band_files_in_envi_by_their_folder_or_their_headers(tmp_path, save_envi, counts):
+    headers = [str(save_envi(counts[k : k + 1], name=f"B{k}.dat").with_suffix(".hdr")) for k in range(3)]
+    assert is_band_folder(headers)
+    assert_array_equal(unmix.open_cube(headers), counts[:3])
+    assert_array_equal(unmix.open_cube(tmp_path), counts[:3])

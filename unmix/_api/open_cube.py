@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from unmix._api.opened import open_scene
+from unmix._api.opened import Opened, open_scene
 from unmix._cube import overrides, subset
 from unmix._cube.band_coords import band_coords
 from unmix._cube.chunking import parse_chunks
@@ -86,7 +86,7 @@ def open_cube(
     if "wavelengths" in ours:
         scene = scene.with_wavelengths(overrides.parse_wavelengths(ours["wavelengths"]))
     values = scene.values(rows, cols, sizes)
-    references = {
+    references: dict[str, Opened] = {
         role: open_scene(ours[role], role, {}, reader_options)[0].as_reference(role, scene, decoding)
         for role in ("white", "dark")
         if role in ours

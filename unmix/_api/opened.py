@@ -10,7 +10,7 @@ import dask.array as da
 import numpy as np
 
 from unmix import _registry
-from unmix._api.find_reader import read_raster, takes
+from unmix._api.find_reader import product_of, read_raster, takes
 from unmix._cube import masks, overrides, references
 from unmix._cube.checked_raster import ORIGINS
 from unmix._cube.chunking import CHUNK_BYTES, Sizes, plan_chunks
@@ -163,17 +163,19 @@ def _wavelengths_of(path: str) -> tuple[np.ndarray, np.ndarray | None, tuple[str
     suffix, start = split_suffix(path)[1].lower(), first_bytes(path, 256).replace(b"\0", b"")
     header = path if suffix == ".hdr" or b"ENVI" in start.split()[:1] else None
     header = header_beside(path) if suffix == ".sli" else header
-    found: tuple[Any, Any, tuple[str, ...]]
+    files: tuple[str, ...] = (header or path,)
+    found: Any
     if header:
-        found = (*load_header(header).wavelengths(), (header,))
-    elif suffix in _TEXT_SUFFIXES or _is_plain_text(path, start):
-        found = (*read_wavelength_file(path), (path,))
+        found = load_header(header).wavelengths()
+    elif (suffix in _TEXT_SUFFIXES and not product_of(path)) or _is_plain_text(path, start):
+        found = read_wavelength_file(path)
     else:
         _, raster, _ = read_raster(path, {})
-        found = raster.wavelength, raster.fwhm, raster.files or (path,)
-    if found[0] is None:
+        found, files = (raster.wavelength, raster.fwhm), raster.files or files
+    centres, widths = found
+    if centres is None:
         raise UnmixError(f"{redact(path)} states no wavelengths. Give a file that does, or a list of them.")
-    return found
+    return centres, widths, files
 
 
 def _is_plain_text(path: str, start: bytes) -> bool:

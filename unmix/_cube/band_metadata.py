@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from unmix._cube.band_names import real_names, spectral_bands, wavelengths_in
+from unmix._cube.band_names import left_out_by_name, real_names, spectral_bands, spread, wavelengths_in
 from unmix._cube.named_axes import axis_tags
 from unmix._errors import UnmixError, warn
 from unmix._files.envi_header import Header
@@ -33,15 +33,14 @@ def describe_bands(dataset: Any, header: Header | None, name: str, indexes: list
     names = (header.names("band names") if header else None) or dataset.descriptions
     names = names if len(names) == dataset.count else dataset.descriptions
     names = [names[i - 1] or "" for i in indexes]
-    spectral, origins = spectral_bands(names), {}
+    spectral, origins = spectral_bands(names), left_out_by_name(names)
     of_spectrum = replace(lists, indexes=np.array(indexes)[spectral].tolist())
     *found, origins["wavelength"] = _wavelengths(dataset, of_spectrum, np.array(names)[spectral].tolist())
-    wavelength, fwhm = (None if values is None else _spread(values, spectral) for values in found)
+    wavelength, fwhm = (spread(values, spectral) for values in found)
     flags = lists.find("bbl")[1]
     good = None if flags is None else flags != 0
     if not spectral.all():
         good = spectral if good is None else good & spectral
-        origins["bands"] = left_out_by_name(names, spectral)
     scale, offset, origins["scale"] = _scaling(dataset, lists)
     nodata, origins["nodata"] = [dataset.nodatavals[i - 1] for i in indexes], "the bands' nodata value"
     if header and all(value is None for value in nodata):
@@ -57,17 +56,6 @@ def describe_bands(dataset: Any, header: Header | None, name: str, indexes: list
         "nodata": np.array([np.nan if value is None else value for value in nodata], dtype=np.float64),
         "origins": origins,
     }
-
-
-def left_out_by_name(names: list[str], spectral: np.ndarray) -> str:
-    """Say which layers are flagged bad because their names show that they are no part of the spectrum."""
-    return f"flagged bad, as no part of a spectrum: {', '.join(np.array(names)[~spectral])}"
-
-
-def _spread(values: np.ndarray, where: np.ndarray) -> np.ndarray:
-    result = np.full(len(where), np.nan)
-    result[where] = values
-    return result
 
 
 def _entries(tags: Mapping[str, str]) -> dict[str, str]:
@@ -167,7 +155,7 @@ def _scaling(dataset: Any, lists: _Lists) -> tuple[np.ndarray, np.ndarray, str]:
     origin = "the bands' scale and offset"
     if (scale != 1).any() or offset.any():
         return scale, offset, origin
-    stated = []
+    stated: list[tuple[Any, np.ndarray, str]] = []
     for gain_key, offset_key in _GAINS:
         (where, gains), (offset_where, offsets) = lists.find(gain_key), lists.find(offset_key)
         # Reflectance gains of zero are placeholders.

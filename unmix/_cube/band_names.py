@@ -84,6 +84,27 @@ def spectral_bands(names: Sequence[str]) -> np.ndarray:
     return flags if flags.any() else ~flags
 
 
+def left_out_by_name(names: Sequence[str]) -> dict[str, str]:
+    """Return the entry of a `Raster`'s origins that lists its quality layers, if it has any."""
+    layers = ", ".join(np.array(names)[~spectral_bands(names)])
+    return {"bands": f"flagged bad, as no part of a spectrum: {layers}"} if layers else {}
+
+
+def spread(values: np.ndarray | None, spectral: np.ndarray) -> np.ndarray | None:
+    """Put the values of the `spectral` bands in their places among all layers, with NaN for the others."""
+    if values is None:
+        return None
+    result = np.full(len(spectral), np.nan)
+    result[spectral] = values
+    return result
+
+
+def wavelengths_among(names: Sequence[str]) -> np.ndarray | None:
+    """Read the wavelengths in the names of layers, with NaN for each quality layer."""
+    spectral = spectral_bands(names)
+    return spread(wavelengths_in(np.array(names)[spectral].tolist()), spectral)
+
+
 def file_labels(paths: Sequence[str]) -> list[str]:
     """Return each file's name without its extension and the words that all of them start or end with."""
     # A decimal point parts no words, and a unit stays with its number.

@@ -53,7 +53,7 @@ def with_decoding(raster: Raster, name: str, **given: float | None) -> Raster:
     fields: dict[str, Any] = {key: np.full(raster.shape[0], v) for key, v in given.items() if v is not None}
     dtype, nodata = np.dtype(raster.dtype), given.get("nodata")
     if dtype.kind in "iu" and nodata is not None and not np.isnan(nodata):
-        span = np.iinfo(dtype)
+        span = np.iinfo(dtype.name)
         if not (nodata.is_integer() and span.min <= nodata <= span.max):
             warn(
                 f"nodata is {nodata:g}, which marks no pixel, as {name} stores whole numbers from {span.min} "

@@ -94,7 +94,8 @@ def _columns(table: Table) -> tuple[list[str], list[np.ndarray]]:
     start = rows[(numbers[rows] == usual).all(axis=1)][0]
     if start and not table.filled[start - 1, kept[-1] + 1 :].any():
         cells = zip(table.cells[start - 1, kept], (table.filled & ~table.text)[start - 1, kept], strict=True)
-        start -= any(is_value or _LIKE_A_VALUE.match(cell) for cell, is_value in cells)
+        # A dash there stands for a unit, and not for a missing value.
+        start -= any((is_value and cell != "-") or _LIKE_A_VALUE.match(cell) for cell, is_value in cells)
     body = [row for row in range(start, rows[-1] + 1) if not _COMMENT.match(table.cells[row, 0])]
     for row, column in np.argwhere(~numbers[body][:, kept]):
         raise table.fault(body[row], kept[column], "where a number is needed. Correct it.")

@@ -9,7 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from unmix._cube.band_names import file_labels, is_quality_layer, real_names, sensor_places, wavelengths_in
+from unmix._cube.band_names import (
+    file_labels,
+    is_quality_layer,
+    left_out_by_name,
+    real_names,
+    sensor_places,
+    spectral_bands,
+    wavelengths_among,
+)
 from unmix._cube.checked_raster import ORIGINS, checked
 from unmix._cube.raster import Raster
 from unmix._errors import UnmixError, warn
@@ -49,7 +57,8 @@ def band_files(paths: Sequence[str]) -> list[str]:
     if any(_suffix(path) in _CUBES for path in paths):
         return []
     images = [path for path in paths if _suffix(path) in _IMAGES or _is_raw(path)]
-    images = images or [path for path in paths if _suffix(path) in _PICTURES]
+    for suffixes in ((".hdr",), _PICTURES):
+        images = images or [path for path in paths if _suffix(path) in suffixes]
     found, readable = [], 0
     for path, label in zip(images, file_labels(images), strict=True):
         if is_quality_layer(_stem(path)) or _PREVIEW.search(label):
@@ -106,10 +115,10 @@ def stack_bands(paths: Sequence[str]) -> Raster:
     labels, wavelength = file_labels(paths), joined("wavelength", None)
     origins = {key: found for key in ORIGINS for layer in layers if (found := layer.origins.get(key))}
     if wavelength is None:
-        wavelength, origins["wavelength"] = wavelengths_in(labels), "the names of the files"
+        wavelength, origins["wavelength"] = wavelengths_among(labels), "the names of the files"
     dtype = np.result_type(*{np.dtype(layer.dtype) for layer in layers})
     masks = tuple(layer.masks["nodata"] for layer in layers if layer.masks)
-    flagged = any(layer.good_band is not None for layer in layers)
+    good = spectral_bands(labels) & joined("good_band", True)
     return replace(
         layers[0],
         shape=(len(layers), *grids[0].shape),
@@ -120,11 +129,11 @@ def stack_bands(paths: Sequence[str]) -> Raster:
         nodata=joined("nodata", np.nan),
         wavelength=wavelength,
         fwhm=joined("fwhm", None),
-        good_band=joined("good_band", True) if flagged else None,
+        good_band=None if good.all() else good,
         band_names=real_names(labels),
         masks={"nodata": _InAll(masks)} if masks else {},
         files=tuple(file for layer in layers for file in layer.files),
-        origins=origins,
+        origins=origins | left_out_by_name(labels),
     )
 
 
@@ -138,6 +147,10 @@ class _Stack:
         for band, read in zip(values, self.reads, strict=True):
             band[:] = read(rows, cols)[0]
         return values
+
+    @property
+    def is_direct(self) -> bool:
+        return all(getattr(read, "is_direct", False) for read in self.reads)
 
 
 @dataclass(frozen=True, repr=False)

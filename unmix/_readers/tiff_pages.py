@@ -78,7 +78,11 @@ def with_pages(first: Raster, path: str, band_axis: Any) -> Raster | None:
         read = raw_cube(path, shape, layout.dtype, ("bsq", "bil", "bip")[axis], layout.start)
     labels = layout.labels if axis == 0 and len(layout.labels) == shape[0] else [""] * shape[0]
     origins = {**first.origins, "wavelength": "the pages' names", "bands": note}
-    described = {"wavelength": wavelengths_in(labels), "band_names": real_names(labels), "origins": origins}
+    described: dict[str, Any] = {
+        "wavelength": wavelengths_in(labels),
+        "band_names": real_names(labels),
+        "origins": origins,
+    }
     block = first.block if axis == 0 and layout.start is None else None
     return replace(
         first, shape=shape, read=read, block=block, fwhm=None, good_band=None, masks={}, **described
@@ -109,7 +113,7 @@ def _layout(tiff: Any, name: str) -> _Layout | None:
     labels = (tiff.imagej_metadata or {}).get("Labels") or [
         page.tags.valueof("PageName", "") for page in pages
     ]
-    series, shape = tiff.series[0], (count, *first.shape)
+    series, shape = tiff.series[0], (count, first.imagelength, first.imagewidth)
     if sum(size > 1 for size in series.shape) > 3:
         raise UnmixError(
             f"{name} is a stack of the shape {series.shape}, but a scene has only bands, rows and columns. "

@@ -9,8 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from unmix._cube.band_metadata import left_out_by_name
-from unmix._cube.band_names import file_labels, real_names, spectral_bands, wavelengths_in
+from unmix._cube.band_names import (
+    file_labels,
+    left_out_by_name,
+    real_names,
+    spectral_bands,
+    wavelengths_among,
+)
 from unmix._cube.checked_raster import checked
 from unmix._cube.raster import Raster
 from unmix._errors import UnmixError, warn
@@ -57,9 +62,10 @@ def with_sources(raster: Raster, path: str, xml: str, indexes: list[int]) -> Ras
     labels = _labels(raster, links, found)
     spectral = spectral_bands(labels)
     if raster.wavelength is None:
-        fields["wavelength"], fields["fwhm"] = stated("wavelength", 0.01), stated("fwhm", np.inf)
-        if fields["wavelength"] is None and spectral.all():
-            fields["wavelength"] = wavelengths_in(labels)
+        wavelength = stated("wavelength", 0.01)
+        fields["wavelength"] = wavelengths_among(labels) if wavelength is None else wavelength
+    if raster.fwhm is None:
+        fields["fwhm"] = stated("fwhm", np.inf)
     if not (np.any(np.not_equal(raster.scale, 1)) or np.any(raster.offset)):
         for field, absent in (("scale", 1), ("offset", 0)):
             if (values := stated(field, 1e-6)) is not None:
@@ -71,15 +77,13 @@ def with_sources(raster: Raster, path: str, xml: str, indexes: list[int]) -> Ras
     flags = [[s.good_band[link.band] for link, s in band if s.good_band is not None] for band in found]  # type: ignore[index]
     if any(flags) or not spectral.all():
         good = np.array([all(band) for band in flags]) & spectral & (True if good is None else good)
-    if not spectral.all():
-        origins["bands"] = left_out_by_name(labels, spectral)
     by_band = any(source.nodata_by_band for band in found for _, source in band)
     return replace(
         raster,
         good_band=good,
         band_names=real_names(labels),
         nodata_by_band=by_band,
-        origins=origins,
+        origins=origins | left_out_by_name(labels),
         **fields,
     )
 
