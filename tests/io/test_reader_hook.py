@@ -134,3 +134,9 @@ def test_a_nodata_of_zero_may_mark_single_values(install, counts):
     counts[3, 0, 0] = 0
     cube = unmix.open_cube(install(lambda path: raster_of(counts, nodata=0, nodata_by_band=True)))
     assert np.argwhere(np.isnan(cube.values)).tolist() == [[3, 0, 0]]
+
+
+def test_a_reader_that_takes_any_option_gets_the_offset_and_that_is_said(install, scene):
+    path = install(lambda path, **options: raster_of(scene[:, options["offset"] :]))
+    with pytest.warns(unmix.UnmixWarning, match="`offset` went to it"):
+        assert_array_equal(unmix.open_cube(path, offset=5), scene[:, 5:])

@@ -1,5 +1,7 @@
 """A VRT has the wavelengths, scale and bad bands of its sources."""
 
+import os
+
 import numpy as np
 import pytest
 import rasterio
@@ -29,7 +31,8 @@ def write_vrt(path, bands, inside=""):
     for sources in bands:
         lines.append('<VRTRasterBand dataType="Float32">')
         lines += [
-            f'<ComplexSource><SourceFilename relativeToVRT="1">{file.name}</SourceFilename>{inside}'
+            f'<ComplexSource><SourceFilename relativeToVRT="1">{os.path.relpath(file, path.parent)}'
+            f"</SourceFilename>{inside}"
             f'<SourceBand>{band}</SourceBand><SrcRect xOff="0" {size}/><DstRect xOff="{45 * k}" {size}/>'
             "</ComplexSource>"
             for k, (file, band) in enumerate(sources)
@@ -93,3 +96,12 @@ def test_a_vrt_that_is_its_own_source_or_is_damaged_gives_an_error(tmp_path, sav
                 assert_array_equal(unmix.open_cube(path), scene[:2])
             except unmix.UnmixError as error:
                 assert "a.vrt" in str(error)
+
+
+def test_a_stack_of_a_products_band_files_has_the_products_scale(tmp_path, data):
+    files = sorted((data / "landsat").glob("*_SR_B[245].TIF"))
+    cube = unmix.open_cube(write_vrt(tmp_path / "stack.vrt", [[(file, 1)] for file in files]))
+    product = unmix.open_cube(files, window=(0, 0, 45, 37))
+    assert_array_equal(cube.wavelength, product.wavelength)
+    for key in ("scale", "offset", "nodata"):
+        assert_array_equal(cube.encoding["stored"][key], product.encoding["stored"][key])

@@ -87,10 +87,8 @@ class Opened:
         height, width = rows.stop - rows.start, cols.stop - cols.start
         _SIDE.check(max(height, width), self.name)
         _VALUES.check(bands * height * width, self.name)
-        decoder, label = (
-            decoder_for(raster, self.name, self.guess),
-            f"{self.name} with the {self.reader} reader",
-        )
+        decoder = decoder_for(raster, self.name, self.guess)
+        label = f"{self.name} with the {self.reader} reader"
         source = Source(label, bands, np.dtype(raster.dtype), raster.read, self.keeps, decoder, raster.block)
         plan = plan_chunks(sizes, rows, cols, raster.block or (1, 1), bands * decoder.dtype.itemsize)
         return lazy_cube(source, *plan, self._located(), self.key)

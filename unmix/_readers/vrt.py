@@ -1,10 +1,10 @@
 """What the sources of a VRT say of its bands. GDAL's tools leave most of that behind when they build one."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,10 @@ class _Link:
     as_stored: bool
 
 
+# For each band of the VRT, the links whose sources could be described.
+_Found = list[list[tuple[_Link, Raster]]]
+
+
 def with_sources(raster: Raster, path: str, xml: str, indexes: list[int]) -> Raster:
     """Add to a VRT's description what it does not state itself, and its sources do."""
     from defusedxml import ElementTree
@@ -52,8 +56,19 @@ def with_sources(raster: Raster, path: str, xml: str, indexes: list[int]) -> Ras
     root = ElementTree.fromstring(xml)
     elements = root.findall("VRTRasterBand")
     links = [_links(root, elements[index - 1], index, os.path.dirname(path)) for index in indexes]
-    with _deeper(name) as described:
-        found = [[(link, s) for link in band if (s := _describe(link, described))] for band in links]
+    depth, described = _walk.get() or (0, {})
+    if depth >= _NESTING:
+        warn(f"{name} lies inside {_NESTING} other VRTs, so the metadata of its sources is not read.")
+        return raster
+    token = _walk.set((depth + 1, described))
+    try:
+        found = [[(link, s) for link in band if (s := _source_of(link, described))] for band in links]
+    finally:
+        _walk.reset(token)
+    return _inherited(raster, links, found, name)
+
+
+def _inherited(raster: Raster, links: list[list[_Link]], found: _Found, name: str) -> Raster:
 
     def stated(field: str, tolerance: float = 0) -> np.ndarray | None:
         return _agreed(found, field, tolerance, name)
@@ -74,7 +89,9 @@ def with_sources(raster: Raster, path: str, xml: str, indexes: list[int]) -> Ras
         fields["nodata"] = nodata
     origins = {**raster.origins, **dict.fromkeys(fields.keys() & {"wavelength", "scale", "nodata"}, _FROM)}
     good = raster.good_band
-    flags = [[s.good_band[link.band] for link, s in band if s.good_band is not None] for band in found]  # type: ignore[index]
+    flags = [
+        [np.take(s.good_band, link.band) for link, s in band if s.good_band is not None] for band in found
+    ]
     if any(flags) or not spectral.all():
         good = np.array([all(band) for band in flags]) & spectral & (True if good is None else good)
     by_band = any(source.nodata_by_band for band in found for _, source in band)
@@ -86,18 +103,6 @@ def with_sources(raster: Raster, path: str, xml: str, indexes: list[int]) -> Ras
         origins=origins | left_out_by_name(labels),
         **fields,
     )
-
-
-@contextmanager
-def _deeper(name: str) -> Iterator[dict[str, Raster | None]]:
-    depth, described = _walk.get() or (0, {})
-    if depth >= _NESTING:
-        raise UnmixError(f"{name} lies inside more than {_NESTING} other VRTs. Build one VRT of the images.")
-    token = _walk.set((depth + 1, described))
-    try:
-        yield described
-    finally:
-        _walk.reset(token)
 
 
 def _links(root: Any, band: Any, index: int, folder: str) -> list[_Link]:
@@ -130,26 +135,32 @@ def _path(element: Any, folder: str) -> str:
     return os.path.abspath(path) if not is_virtual(path) and os.path.exists(path) else path
 
 
-def _describe(link: _Link, described: dict[str, Raster | None]) -> Raster | None:
-    """Describe a source as `open_cube` would, if that has the bands that GDAL finds in it."""
-    from unmix._readers import unmix_readers  # They include the one that calls this.
-
+def _source_of(link: _Link, described: dict[str, Raster | None]) -> Raster | None:
+    """Describe each source once. One that cannot be read matters only to a window that shows it."""
     if link.path not in described:
         described[link.path] = None
-        # A tile that cannot be read matters only to a window that shows it, and GDAL then names it.
         with suppress(UnmixError, ValueError):
-            with open_dataset(link.path) as dataset:
-                shape = (dataset.count, *dataset.shape)
-                alpha_last = dataset.colorinterp[-1:] and dataset.colorinterp[-1].name == "alpha"
-            rasters = (reader(link.path) for reader in unmix_readers().values())
-            raster = checked(next(filter(None, rasters)), link.path)[0]
-            if raster.shape == shape or (alpha_last and raster.shape == (shape[0] - 1, *shape[1:])):
-                described[link.path] = raster
+            described[link.path] = _describe(link.path)
     source = described[link.path]
     return source if source and 0 <= link.band < source.shape[0] else None
 
 
-def _labels(raster: Raster, links: list[list[_Link]], found: list[list[tuple[_Link, Raster]]]) -> list[str]:
+def _describe(path: str) -> Raster | None:
+    """Ask the built-in readers about a file, until one gives the very bands that GDAL finds in it."""
+    from unmix._readers import unmix_readers  # They include the one that calls this.
+
+    with open_dataset(path) as dataset:
+        alpha_last = any(kind.name == "alpha" for kind in dataset.colorinterp[-1:])
+        shapes = [(dataset.count - dropped, *dataset.shape) for dropped in range(1 + alpha_last)]
+    for reader in unmix_readers().values():
+        # One band file stands for its whole product, unless it is chosen.
+        raster = reader(path, **({"bands": (path,)} if "bands" in signature(reader).parameters else {}))
+        if raster and raster.shape in shapes:
+            return checked(raster, path)[0]
+    return None
+
+
+def _labels(raster: Raster, links: list[list[_Link]], found: _Found) -> list[str]:
     """Name the bands as the VRT does, as its sources do, or after the files if each band is one."""
     own = [s.band_names[link.band] for band in found for link, s in band[:1] if s.band_names]
     files = [band[0].path for band in links if band]
@@ -158,9 +169,7 @@ def _labels(raster: Raster, links: list[list[_Link]], found: list[list[tuple[_Li
     return file_labels(files) if len(set(files)) == len(links) > 1 else [""] * len(links)
 
 
-def _agreed(
-    found: list[list[tuple[_Link, Raster]]], field: str, tolerance: float, name: str
-) -> np.ndarray | None:
+def _agreed(found: _Found, field: str, tolerance: float, name: str) -> np.ndarray | None:
     """Return each band's value of a field, or NaN, unless the tiles of a mosaic differ in it."""
     of_values = field in ("scale", "offset", "nodata")
     result = np.full(len(found), np.nan)
