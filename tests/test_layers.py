@@ -54,10 +54,10 @@ def test_outsiders_use_the_public_api_alone(folder):
 
 
 def test_the_public_names_are_those_promised():
-    promised = """Pixels Raster UnmixError UnmixWarning __version__ abundance_rmse abundances compare extract
-        hookimpl identify open_cube plot read_library reads register_extractor register_solver run
-        sample_spectra spectral_angles testing write_geotiff"""
+    promised = """Pixels Raster UnmixError UnmixWarning __version__ abundance_rmse abundances compare cover
+        extract hookimpl identify mesma open_cube plot read_library reads register_extractor register_solver
+        run sample_spectra spectral_angles testing write_geotiff"""
     assert sorted(dir(unmix)) == sorted(promised.split())
     assert all(getattr(unmix, name) for name in dir(unmix))
     assert unmix.plot.__all__ == ["abundances", "error", "fit", "scene", "spectra"]
-    assert unmix.testing.__all__ == ["check_extractor"]
+    assert unmix.testing.__all__ == ["check_extractor", "check_solver"]

@@ -13,8 +13,10 @@ if _TYPE_CHECKING:
     from unmix import plot, testing  # noqa: F401
     from unmix._api.abundances import abundances
     from unmix._api.compare import compare
+    from unmix._api.cover import cover
     from unmix._api.extract import extract
     from unmix._api.identify import identify
+    from unmix._api.mesma import mesma
     from unmix._api.metrics import abundance_rmse, spectral_angles
     from unmix._api.open_cube import open_cube
     from unmix._api.sample_spectra import sample_spectra
@@ -34,9 +36,11 @@ _HOMES = {
     "abundance_rmse": "_api.metrics",
     "abundances": "_api.abundances",
     "compare": "_api.compare",
+    "cover": "_api.cover",
     "extract": "_api.extract",
     "hookimpl": "_hooks",
     "identify": "_api.identify",
+    "mesma": "_api.mesma",
     "open_cube": "_api.open_cube",
     "read_library": "_libraries.read",
     "reads": "_readers.common.claims",
@@ -57,9 +61,11 @@ __all__ = [
     "abundance_rmse",
     "abundances",
     "compare",
+    "cover",
     "extract",
     "hookimpl",
     "identify",
+    "mesma",
     "open_cube",
     "read_library",
     "reads",

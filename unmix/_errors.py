@@ -1,10 +1,12 @@
 """What unmix raises and warns about."""
 
+import itertools
+import os
 import sys
+import traceback
 import warnings
-from pathlib import Path
 
-_PACKAGE = str(Path(__file__).parent)
+_PACKAGE = os.path.join(os.path.dirname(__file__), "")
 
 
 class UnmixError(Exception):
@@ -25,6 +27,14 @@ def warn(message: str) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, UnmixWarning, stacklevel=level)
+
+
+def inside_plugin() -> bool:
+    """Tell whether the running function of unmix was called by outside code that unmix itself called."""
+    ours = (
+        frame.f_code.co_filename.startswith(_PACKAGE) for frame, _ in traceback.walk_stack(sys._getframe())
+    )
+    return any(itertools.dropwhile(bool, ours))
 
 
 def cause(error: BaseException) -> str:

@@ -13,8 +13,8 @@ from unmix._api.inputs import Input, as_input
 from unmix._api.mapping import mapped
 from unmix._api.surveyed import Scene, surveyed
 from unmix._compute import one_blas_thread
-from unmix._errors import UnmixError, UsageError, warn
-from unmix._libraries.matching import as_spectra, check_gaps, may_rescale, resample, scale_factor
+from unmix._errors import UnmixError, UsageError, inside_plugin
+from unmix._libraries.matching import as_spectra, check_gaps, on_scale, resample
 from unmix._libraries.spectra import numbered
 from unmix._pixels.magnitude import check_magnitude
 from unmix._pixels.mapping import Mapper
@@ -81,7 +81,8 @@ def abundances(
         for name, coord in spectra.coords.items()
         if coord.dims == ("endmember",) and name not in (*_POSITIONS, "rmse", *fitter.own, *stack.coords)
     }
-    if (seen := _diagnosis(data, stack, fitter, sample)) is not None:
+    # A plugin may fit endmembers that it knows to be incomplete, as one step of its own method.
+    if not inside_plugin() and (seen := _diagnosis(data, stack, fitter, sample)) is not None:
         seen.warn(np.asarray(coords["endmember"]).astype(str).tolist())
     maps = {name: stack[n + k] for k, name in enumerate(["rmse", *fitter.own])}
     scale = {key: value for key, value in spectra.attrs.items() if key == "library_scale"}
@@ -131,23 +132,22 @@ def matched(data: Any, endmembers: Any, library_scale: float | None = None) -> x
 def matched_scene(
     data: Any, endmembers: Any, library_scale: float | None = None, *, rescale: bool = True
 ) -> tuple[xr.DataArray, Scene]:
-    """Do as `matched` does, also for a list of cubes, and return the survey too."""
+    """Do as `matched` does, also for a list of cubes, and return the survey too.
+
+    Without `rescale`, no power of ten is searched for.
+    """
     if library_scale is not None and not (isinstance(library_scale, Real) and 0 < library_scale < np.inf):
         raise UsageError(f"library_scale is {library_scale!r}, but it must be a positive number.")
     several = isinstance(data, list) and bool(data) and all(getattr(part, "ndim", 0) == 3 for part in data)
     source = as_input(data[0] if several else data)
     spectra, finite = _on_bands(source, endmembers)
     scene = surveyed(data, np.where(finite, "", "not in endmembers"))
-    values, attrs = spectra.values[:, scene.used], dict(spectra.attrs)
-    if library_scale is None and rescale and may_rescale(spectra, source.labels):
-        library_scale = scale_factor(values, scene.pixels.sample(_SAMPLE)[1])
-        if library_scale != 1:
-            warn(f"{attrs['library']} was multiplied by {library_scale:g} to put it on the scene's scale.")
-    if library_scale is not None:
-        values, attrs["library_scale"] = values * library_scale, float(library_scale)
-    result = scene.on_all_bands(values)
+    used = spectra.isel(band=scene.used)
+    if rescale or library_scale is not None:
+        used = on_scale(used, source.labels, library_scale, lambda: scene.pixels.sample(_SAMPLE)[1])
+    result = scene.on_all_bands(used.values)
     coords = {name: coord.variable for name, coord in spectra.coords.items() if coord.dims == ("endmember",)}
-    return result.assign_coords(coords).assign_attrs(attrs | result.attrs), scene
+    return result.assign_coords(coords).assign_attrs(used.attrs | result.attrs), scene
 
 
 def sample_of(scene: Scene) -> tuple[np.ndarray, np.ndarray]:

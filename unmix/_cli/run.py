@@ -43,6 +43,7 @@ def run(**keywords: Any) -> int:
 
     runner = Runner(**keywords)
     summary = Summary(runner)
+    summary.open()
     runner.run(summary.tell)
     summary.close()
     return int(any(task.error for task in runner.tasks))

@@ -21,6 +21,12 @@ class Summary:
         self._ended = self._warned = 0
         self._advice: list[str] = []
 
+    def open(self) -> None:
+        """Say what is worth knowing before the work begins."""
+        self._runner.job.read_libraries()
+        if self._runner.job.announcement and not self._quiet:
+            say(self._runner.job.announcement)
+
     def tell(self, task: Task) -> None:
         """Report a scene that has ended, or that waits for another run."""
         name, total = task.place.name, len(self._runner.tasks)

@@ -5,17 +5,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from unmix._api.classes import class_labels, several_classes
 from unmix._api.sample_spectra import sample_spectra
 from unmix._errors import UnmixError
 from unmix._geo.shapes import files_of, read_shapes
 from unmix._libraries.matching import resample
 from unmix._libraries.places import is_places, read_places
-from unmix._libraries.read import read_library
+from unmix._libraries.read import library_files, read_library
 from unmix._pipeline.batch.find_scenes import Scene
 from unmix._pipeline.batch.resources import Resources
+from unmix._pipeline.models import model_of
 from unmix._pipeline.options import Options
 from unmix._pipeline.result import provenance
 from unmix._pipeline.result.record import ABUNDANCES, CLASSES, ENDMEMBERS, FRACTION, REPORT, RMSE, File
@@ -27,6 +28,7 @@ class Job:
     """A run's checked options and the libraries that they name. `notes` are warnings about all scenes.
 
     `sources` describes the files of the libraries and the zones, by the name of their option.
+    `announcement` is a line to show before the work begins.
     """
 
     options: Options
@@ -37,32 +39,26 @@ class Job:
     notes: list[str] = field(default_factory=list)
     sources: dict[str, Any] = field(default_factory=dict)
     libraries: dict[str, xr.DataArray] = field(default_factory=dict)
+    announcement: str = ""
 
     def read_libraries(self) -> None:
-        """Read the libraries and the zones, so that a bad one is reported before any scene is begun."""
+        """Read the libraries and the zones once, so that a bad one is reported before any scene is begun."""
+        if self.sources:
+            return
         options = self.options
         with collecting(self.notes):
-            if options.library is not None and is_places(options.library):
-                self._check_classes(_labels_of_places(options.library))
-                self.sources["library"] = provenance.fingerprints(files_of(options.library))
-            elif options.library is not None:
-                self._check_classes(self._read("library"))
+            if options.library is not None:
+                places = is_places(options.library)
+                library = _labels_of_places(options.library) if places else read_library(options.library)
+                self.libraries |= {} if places else {"library": library}
+                self.announcement = model_of(options).check(options, library)
             if options.identify is not None:
-                self._read("identify")
+                self.libraries["identify"] = read_library(options.identify)
             if options.zones is not None:
                 read_shapes(options.zones, polygons=True)
-                self.sources["zones"] = provenance.fingerprints(files_of(options.zones))
-
-    def _read(self, role: str) -> xr.DataArray:
-        self.libraries[role] = read_library(path := getattr(self.options, role))
-        self.sources[role] = provenance.library_files(path)
-        return self.libraries[role]
-
-    def _check_classes(self, library: xr.DataArray) -> None:
-        if self.options.group_by is not None:
-            class_labels(library, str(self.options.group_by))
-        elif self.options.job != "abundances":
-            several_classes(library, getattr(self.options, self.options.job))
+        for role, files in (("library", library_files), ("identify", library_files), ("zones", files_of)):
+            if (path := getattr(options, role)) is not None:
+                self.sources[role] = [provenance.fingerprint(file) for file in files(path)]
 
     def library_for(self, cubes: Sequence[xr.DataArray]) -> xr.DataArray:
         """Return the library. One of places is taken from the first of the cubes that holds them all."""
@@ -98,4 +94,5 @@ def _labels_of_places(path: str) -> xr.DataArray:
     coords = {
         key: ("endmember", cells) for key, cells in {**places.columns, "endmember": places.names}.items()
     }
-    return xr.DataArray(places.names, coords, ["endmember"], attrs={"library": places.name})
+    values = np.zeros((len(places.names), 1))
+    return xr.DataArray(values, coords, ("endmember", "band"), attrs={"library": places.name})

@@ -46,7 +46,7 @@ def unmix_scene(
     """Write a whole result into the empty `folder`. `notes` gathers the scene's warnings meanwhile."""
     grid = grid_of(cube)
     areas = Areas(grid, job.options.zones)
-    plan: Plan = model_of(job).plan(job, cube, shared)
+    plan: Plan = model_of(job.options).plan(job, cube, shared)
     spectra, found = plan.spectra, plan.spectra if plan.found is None else plan.found
     members = describe.describe_endmembers(plan, job.libraries.get("identify"))
     write_endmembers(spectra, folder / ENDMEMBERS)

@@ -52,6 +52,7 @@ def run(
     workers: int | None = None,
     memory: int | str | None = None,
     scheduler: str | None = None,
+    scratch: _Path | bool | None = None,
     quiet: bool = False,
 ) -> list[dict[str, Any]]:
     """Unmix scenes as `unmix run` does, each into `out/<scene name>/`. The keywords are the command's flags.
@@ -86,6 +87,7 @@ def run(
         workers: The threads of this process. By default, one for each core.
         memory: A budget for this process, such as `"2GB"`, which limits chunks and threads.
         scheduler: The address of a dask scheduler. By default, whatever scheduler or `Client` is active.
+        scratch: The folder for the temporary, decoded copy of a compressed or remote scene, or `"off"`.
         quiet: Show no progress, even on a terminal.
 
     Returns:

@@ -1,5 +1,6 @@
-"""A conformance check for the authors of extractors. It needs no test framework."""
+"""Conformance checks for the authors of plugins. They need no test framework."""
 
 from unmix.testing._rules import check_extractor
+from unmix.testing._solver_rules import check_solver
 
-__all__ = ["check_extractor"]
+__all__ = ["check_extractor", "check_solver"]

@@ -42,7 +42,7 @@ class SharedSet:
             while self._found is None:
                 with collecting(self._job.notes), self._job.resources.fitted(self._cubes):
                     try:
-                        self._found = model_of(self._job).share(self._job, self._cubes)
+                        self._found = model_of(self._job.options).share(self._job, self._cubes)
                     except UnmixError as error:
                         if not self._drop_unreadable(str(error)):
                             raise

@@ -1,15 +1,16 @@
-"""The three ways to unmix a scene: `abundances`, `cover` and `mesma`.
+"""The three ways to unmix a scene: `abundances`, `cover` and `mesma`. Each is a module with these functions.
 
-Each module has `plan(job, cube, shared)`, whose `Plan` one pass then carries out. One that scenes can share
-also has `share(job, cubes)`, which returns that `shared`: something that pickles and has the `spectra`.
+- `check(options, library)` refuses what is wrong before a scene is opened, and returns a line to show, or "".
+- `plan(job, cube, shared)` returns the `Plan` that one pass then carries out.
+- `share(job, cubes)`, where scenes can share, returns that `shared`: a named tuple with the `spectra`.
 """
 
 from importlib import import_module
 from typing import Any
 
-from unmix._pipeline.job import Job
+from unmix._pipeline.options import Options
 
 
-def model_of(job: Job) -> Any:
-    """Return the module of a run's job, loading no other."""
-    return import_module(f"{__name__}.{job.options.job}")
+def model_of(options: Options) -> Any:
+    """Return the module of a run's job, and load no other."""
+    return import_module(f"{__name__}.{options.job}")

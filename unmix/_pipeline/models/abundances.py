@@ -12,6 +12,7 @@ from unmix._api.surveyed import Scene, surveyed
 from unmix._errors import warn
 from unmix._pipeline.job import Job
 from unmix._pipeline.models.plan import Plan
+from unmix._pipeline.options import Options
 from unmix._pipeline.result.record import ABUNDANCES, CLASSES, RMSE, Map, Model
 from unmix._solvers.auto import affordable
 
@@ -24,6 +25,12 @@ class Shared(NamedTuple):
 
     spectra: xr.DataArray
     sample: np.ndarray | None
+
+
+def check(options: Options, library: xr.DataArray) -> str:
+    if options.group_by is not None:
+        class_labels(library, str(options.group_by))
+    return ""
 
 
 def share(job: Job, cubes: list[xr.DataArray]) -> Shared:

@@ -1,12 +1,15 @@
 """What is to be written for one scene, whichever way it is unmixed."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from unmix._errors import UsageError
+from unmix._pipeline.options import Options
 from unmix._pipeline.result.record import Map, Model
 
 
@@ -38,3 +41,14 @@ class Plan:
     found: xr.DataArray | None = None
     advice: list[str] = field(default_factory=list)
     doubt: Doubt | None = None
+
+
+def keywords_of(
+    function: Callable[..., Any], flag: str, given: Mapping[str, Any] | None, options: Options, *common: str
+) -> dict[str, Any]:
+    """Return a function's keywords: the `common` ones from their own flags, and the rest from `flag`."""
+    parameters = inspect.signature(function).parameters.values()
+    own = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY and p.name not in common}
+    if unknown := [key for key in given or () if key not in own]:
+        raise UsageError(f"{flag} has no key {unknown[0]!r}. Its keys are {', '.join(own)}.")
+    return {**own, **(given or {}), **{name: getattr(options, name) for name in common}}

@@ -144,7 +144,7 @@ class Options(Reading):
     library: Any = declare(
         None,
         "any",
-        "Take the spectra from this library, or from the scene at a vector file's places.",
+        "A spectral library, a folder of spectra, or a vector file of places in the scene.",
         **_FILE,
     )
     library_scale: float | None = declare(
@@ -227,6 +227,12 @@ class ResourceOptions(Group):
     )
     scheduler: str | None = declare(
         None, "any", "Compute on the dask cluster at this address.", metavar="ADDRESS"
+    )
+    scratch: Any = declare(
+        None,
+        "any",
+        "Keep a compressed or remote scene's decoded copy here, or `off`.  [default: the temporary folder]",
+        metavar="FOLDER",
     )
     quiet: bool = declare(False, "any", "Show no progress, and no summary of a run.", SWITCH, short="-q")
 

@@ -8,7 +8,6 @@ from typing import Any
 
 from unmix._errors import UnmixError
 from unmix._files.binary import open_binary, size_of
-from unmix._files.envi_header import find_beside, find_header
 from unmix._files.paths import is_virtual, redact, split_suffix
 from unmix._pipeline.batch.find_scenes import Scene, key_of
 from unmix._pipeline.result.record import File, Record
@@ -31,11 +30,6 @@ def fingerprint(path: str) -> File:
     return File(path=redact(path), size=size, modified_ns=modified, sample=digest.hexdigest()[:32])
 
 
-def fingerprints(paths: Iterable[str]) -> list[File]:
-    """Describe several files."""
-    return [fingerprint(path) for path in paths]
-
-
 def cube_files(shown: Iterable[str], given: Sequence[str]) -> list[File]:
     """Describe the files of a cube. It lists URLs without credentials, so those are taken from `given`."""
     secured = [split_suffix(path) for path in given if path != redact(path)]
@@ -47,13 +41,6 @@ def cube_files(shown: Iterable[str], given: Sequence[str]) -> list[File]:
         return file
 
     return [fingerprint(reachable(file)) for file in shown]
-
-
-def library_files(path: str) -> list[File]:
-    """Describe a library, with the header, data and classes that belong to one in ENVI's format."""
-    header = find_header(path)
-    beside = find_beside(header, header.stem.removesuffix(".sli"), (".sli", ".csv", "")) if header else []
-    return [fingerprint(file) for file in sorted({path, *map(str, [header, *beside] if header else [])})]
 
 
 def digest(value: Any) -> str:
