@@ -13,7 +13,7 @@ LAYERS = [
     {"__main__"},
     {"_cli"},
     {"_pipeline"},
-    {"plot", "testing"},
+    {"plot", "sklearn", "testing", "_xarray"},
     {"_api"},
     {"_registry"},
     {"_readers", "_libraries", "_writers", "_extractors", "_solvers", "_cover"},
@@ -59,5 +59,5 @@ def test_the_public_names_are_those_promised():
         run sample_spectra spectral_angles testing write_geotiff"""
     assert sorted(dir(unmix)) == sorted(promised.split())
     assert all(getattr(unmix, name) for name in dir(unmix))
-    assert unmix.plot.__all__ == ["abundances", "error", "fit", "scene", "spectra"]
-    assert unmix.testing.__all__ == ["check_extractor", "check_solver"]
+    assert unmix.plot.__all__ == ["abundances", "error", "fit", "scene", "simplex", "spectra"]
+    assert unmix.testing.__all__ == ["check_extractor", "check_reader", "check_solver"]

@@ -1,6 +1,6 @@
 """Hyperspectral unmixing for scenes of any size: endmembers and georeferenced abundance maps.
 
-The names in `__all__`, `unmix.plot` and `unmix.testing` are the whole public API.
+The names in `__all__`, `unmix.plot`, `unmix.sklearn` and `unmix.testing` are the whole public API.
 """
 
 from importlib import import_module as _import_module
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from unmix._errors import UnmixError, UnmixWarning
 from unmix._version import __version__
+from unmix._xarray.registration import register_accessor as _register_accessor
 
 if _TYPE_CHECKING:
     from unmix import plot, testing  # noqa: F401
@@ -79,7 +80,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
-    if name in ("plot", "testing"):
+    if name in ("plot", "sklearn", "testing"):
         return _import_module(f"unmix.{name}")
     if name in _HOMES:
         return getattr(_import_module(f"unmix.{_HOMES[name]}"), name)
@@ -87,4 +88,8 @@ def __getattr__(name: str) -> object:
 
 
 def __dir__() -> list[str]:
+    # Tools that visit every name would fail on `sklearn` where scikit-learn is not installed.
     return [*__all__, "plot", "testing"]
+
+
+_register_accessor()

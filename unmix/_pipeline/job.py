@@ -82,10 +82,12 @@ class Job:
         """Open a scene, and describe its files as they are before any pixel is read."""
         if scene.problem:
             raise UnmixError(scene.problem)
-        cube = self.options.open(scene.path, self.resources.chunks())
+        cube = self.options.open(scene.source, self.resources.chunks())
         if "identify" in self.libraries:
             resample(self.libraries["identify"], cube)  # Refuses one of other bands before the long work.
-        return cube, provenance.cube_files(cube.encoding["files"], [scene.path, *self.options.paths()])
+        return cube, provenance.cube_files(
+            cube.encoding["files"], [scene.path, *scene.parts, *self.options.paths()]
+        )
 
 
 def _labels_of_places(path: str) -> xr.DataArray:

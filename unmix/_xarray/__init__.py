@@ -1,0 +1,1 @@
+"""unmix inside xarray: the engine `unmix`, and the accessor `.unmix`."""
