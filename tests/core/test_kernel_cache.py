@@ -4,7 +4,10 @@ import os
 import subprocess
 import sys
 
+import numba
 import pytest
+
+from unmix._kernels.jit import kernel
 
 PROGRAM = """
 from unmix._kernels.jit import kernel
@@ -36,3 +39,20 @@ def test_a_second_process_reuses_a_kernel_if_it_could_be_stored(tmp_path, blocke
 
     assert run() == ["42", "0"]
     assert run() == ["42", str(hits)]
+
+
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+def test_a_cache_that_was_cut_short_is_made_again(tmp_path, monkeypatch, ending):
+    def double(x):
+        return 2 * x
+
+    def hits():
+        compiled = kernel(double)
+        assert compiled(21) == 42
+        return sum(compiled.stats.cache_hits.values())
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    assert hits() == 0
+    (file,) = tmp_path.rglob(f"*.{ending}")
+    os.truncate(file, file.stat().st_size // 2)
+    assert [hits(), hits()] == [0, 1]
