@@ -94,7 +94,7 @@ class Plan(NamedTuple):
     rows: list[slice]
     cols: list[slice]
 
-    def array(self, name: str, load: Read) -> da.Array:
+    def array(self, name: str, load: Callable[[slice, slice], Any]) -> da.Array:
         """Build the array whose chunks come from `load`."""
         graph: dict[Any, Any] = {
             (name, 0, i, j): (_load, f"source-{name}", down, across)

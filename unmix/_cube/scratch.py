@@ -2,6 +2,7 @@
 
 The copy is a file without a name, which the system removes when it is closed or its process ends in any way.
 It is filled block by block as the first pass asks for chunks, and holds each chunk in one piece.
+On a cluster, the workers hold the chunks in its place.
 """
 
 import errno
@@ -10,16 +11,20 @@ import os
 import shutil
 import tempfile
 import threading
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from itertools import product
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import xarray as xr
 
+from unmix._compute import Sealed
 from unmix._cube.chunking import CHUNK_BYTES, cut
-from unmix._cube.lazy_cube import Plan, plan_of
+from unmix._cube.decoding import Decoder
+from unmix._cube.lazy_cube import Masks, Plan, plan_of
 from unmix._files.binary import retried
 
 # The rest of the disk's free room is left to the results, and to other runs.
@@ -46,6 +51,34 @@ def copied(cubes: Sequence[xr.DataArray], folder: str | None) -> Iterator[list[x
                     copy = _Copy(plan, scratch)
                     found[index] = cube.copy(deep=False, data=copy.plan.array(f"copy-{cube.data.name}", copy))
         yield found
+
+
+@contextmanager
+def held_by_workers(cubes: Sequence[xr.DataArray], client: Any) -> Iterator[list[xr.DataArray]]:
+    """Yield the cubes, with the stored values of the costly ones kept by a cluster's workers if they fit."""
+    workers = client.run(_memory_limit, on_error="ignore")
+    room, found, held = _SHARE_OF_ROOM * sum(workers.values()), list(cubes), []
+    for index, cube in enumerate(cubes):
+        plan = plan_of(cube.data)
+        if plan and plan.source.is_costly and (size := cube.size * plan.source.dtype.itemsize) <= room:
+            source, room = plan.source, room - size
+            # Each chunk of this array is a pair of values and masks.
+            stored = plan.array(f"stored-{uuid.uuid4().hex}", Sealed(source.stored, source.label))
+            held.append(client.persist(stored))
+            decoded = held[-1].map_blocks(partial(_decoded, source.decoder), meta=cube.data._meta)
+            found[index] = cube.copy(deep=False, data=decoded)
+    try:
+        yield found
+    finally:
+        client.cancel(held)
+
+
+def _memory_limit(dask_worker: Any) -> int:
+    return dask_worker.memory_manager.memory_limit or 0
+
+
+def _decoded(decoder: Decoder, stored: tuple[np.ndarray, Masks]) -> np.ndarray:
+    return decoder(*stored)
 
 
 class _Scratch:
