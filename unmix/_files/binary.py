@@ -6,7 +6,7 @@ import os
 import re
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -46,6 +46,15 @@ def _gdal() -> ctypes.CDLL:
         function = getattr(library, name)
         function.restype, function.argtypes = result, arguments
     return library
+
+
+@cache
+def hush_libtiff() -> None:
+    """Stop libtiff from printing a failed write to the terminal. GDAL reports the failure as well."""
+    # Before libtiff had `TIFFOpenExt`, this handler was GDAL's own.
+    with suppress(OSError, AttributeError):
+        if hasattr(_gdal(), "TIFFOpenExt"):
+            _gdal().TIFFSetErrorHandler(None)
 
 
 def retried(read: Callable[[], T], urls: Sequence[str]) -> T:

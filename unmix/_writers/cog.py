@@ -11,6 +11,7 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any, Self
 
 import numpy as np
@@ -20,12 +21,14 @@ from rasterio.crs import CRS
 
 from unmix._compute import local_threads
 from unmix._errors import UnmixError, UsageError, warn
+from unmix._files.binary import hush_libtiff
 from unmix._files.datasets import GDAL_ERRORS, gdal_settings, root_cause
 from unmix._files.paths import is_virtual, locate, redact
 from unmix._files.tiff_layout import is_complete
 from unmix._files.uncompressed import raw_cube
 from unmix._geo.grid import Grid
 from unmix._kernels.overviews import halve
+from unmix._writers.renaming import replace
 
 _FLOAT = np.dtype("<f4")
 _WORKING_BYTES = 8 * 2**20
@@ -64,7 +67,8 @@ class CogWriter:
     """Fills one float32 GeoTIFF with NaN as nodata. Leaving the `with` block unfinished leaves nothing.
 
     Blocks are in the rows and columns of `grid`; a swath is put on its map grid at the end. `names` has one
-    entry for each band, and so has `tags` if it is given.
+    entry for each band, and so has `tags` if it is given. With `nearest`, the overviews pick pixels and do
+    not average them, as a map of indices needs.
     """
 
     def __init__(
@@ -73,6 +77,7 @@ class CogWriter:
         grid: Grid,
         names: Sequence[str],
         tags: Sequence[Mapping[str, str]] = (),
+        nearest: bool = False,
     ) -> None:
         self.path, self._grid, self._names, self._tags = locate(path, "The output"), grid, list(names), tags
         if is_virtual(self.path) or not os.path.isabs(self.path):
@@ -80,10 +85,12 @@ class CogWriter:
                 f"Cannot write {redact(self.path)}: it is not local. Write a file, then upload it."
             )
         self._tile = 256 if len(self._names) <= 32 else 128
+        self._halve = itemgetter(np.s_[::2, ::2]) if nearest else halve
         self._lock = threading.Lock()
         self._unwritten = grid.shape[0] * grid.shape[1]
 
     def __enter__(self) -> Self:
+        hush_libtiff()
         folder = os.path.dirname(self.path)
         if os.path.exists(self.path) and not os.path.isfile(self.path):
             raise UnmixError(f"Cannot write {self.path}: it is a folder or a device. Name a file.")
@@ -127,13 +134,13 @@ class CogWriter:
                 self._project(self._grid.lookup)
             for fine, coarse in zip(self._levels, self._levels[1:], strict=False):
                 for strip in fine.strips(fine.rows):
-                    coarse.write(halve(fine.read(strip, slice(0, fine.cols))), strip.start // 2, 0)
+                    coarse.write(self._halve(fine.read(strip, slice(0, fine.cols))), strip.start // 2, 0)
             self._compress(done)
             # GDAL would take an earlier file's statistics and overviews for this one's.
             for stale in (".aux.xml", ".ovr", ".msk"):
                 with suppress(FileNotFoundError):
                     os.remove(self.path + stale)
-            os.replace(done, self.path)
+            replace(done, self.path)
         self.__exit__()
 
     @contextmanager
@@ -215,7 +222,8 @@ class CogWriter:
                     down, across = (slice(int(i.min()), int(i.max()) + 1) for i in (rows, cols))
                     square[shown] = self._target.read(down, across)[rows - down.start, cols - across.start]
                 image.write(square, top, left)
-        os.remove(self._target.path)
+        with suppress(OSError):  # It goes with the draft's folder at the latest.
+            os.remove(self._target.path)
 
     def _compress(self, path: str) -> None:
         tile_bytes = self._tile**2 * len(self._names) * _FLOAT.itemsize
