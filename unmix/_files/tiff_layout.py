@@ -15,6 +15,10 @@ from unmix._files.paths import is_virtual, redact
 from unmix._files.uncompressed import Uncompressed
 
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+# The most that LZW, DEFLATE (under two codes), PackBits, LZMA and ZSTD can shrink anything, rounded up.
+_GREATEST_RATIO = {5: 2**12, 8: 1040, 32946: 1040, 32773: 2**7, 34925: 2**13, 50000: 2**16}
+# Other methods can store one value for a block of any size, so only a huge block of theirs is doubted.
+_UNLIKELY_RATIO, _HARMLESS_BYTES = 2.0**16, 2**29
 
 
 def is_tiff(path: str) -> bool:
@@ -75,6 +79,8 @@ def inspect_tiff(path: str) -> Uncompressed | None:
     samples = page.samplesperpixel // blocks[0]
     # GDAL reads the blocks that the header does not list as zeros.
     short = offsets.size < math.prod(blocks)
+    if offsets.size == math.prod(blocks) and page.compression != 1:
+        short = _claims_too_much(page, counts.reshape(blocks), height, width * samples)
     if plain := offsets.size == math.prod(blocks) and _is_plain(page):
         offsets, counts = offsets.reshape(blocks), counts.reshape(blocks)
         row_bytes = width * samples * page.dtype.itemsize
@@ -91,6 +97,15 @@ def inspect_tiff(path: str) -> Uncompressed | None:
     by_line = blocks[0] > 1 and height == 1 and offsets[1, 0, 0] - offsets[0, 0, 0] == row_bytes
     dtype = page.dtype.newbyteorder(page.parent.byteorder)
     return Uncompressed(path, dtype, offsets, (height, width), samples, row_bytes, bool(by_line))
+
+
+def _claims_too_much(page: Any, counts: np.ndarray, height: int, row_values: int) -> bool:
+    """Tell whether a block has too few bytes to hold its values. GDAL would fill memory before it noticed."""
+    heights = np.minimum(height, page.imagelength - height * np.arange(counts.shape[1]))
+    sizes = heights[:, None] * (row_values * float(np.min(page.bitspersample)) / 8)
+    most = _GREATEST_RATIO.get(page.compression)
+    held = counts * float(most) if most else np.maximum(counts * _UNLIKELY_RATIO, _HARMLESS_BYTES)
+    return bool(((counts > 0) & (sizes > held)).any())
 
 
 def _layout(page: Any) -> tuple[tuple[int, int, int], tuple[int, int]]:
