@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from unmix._cover.batches import in_batches
 from unmix._cover.features import Features, Novelty, shapes_and_levels
 
 # Least squares gives the mean of what a pixel may hold, which has a little of every class. Stretching it
 # comes nearer to the median, which has none of a class that is probably absent.
 _STRETCH = 1.15
+_BATCH = 512
 
 
 def _on_simplex(rows: np.ndarray) -> np.ndarray:
@@ -54,6 +56,9 @@ class Estimator:
 
     def __call__(self, pixels: np.ndarray) -> np.ndarray:
         """Map `(pixels, bands)` to `(pixels, layers)`."""
+        return in_batches(self._layers, pixels, _BATCH)
+
+    def _layers(self, pixels: np.ndarray) -> np.ndarray:
         seen = shapes_and_levels(pixels / self.unit)
         raw = (self.features(*seen) @ self.weights).reshape(len(pixels), -1, len(self.prior))
         fractions, novelty = as_fractions(raw[:, 0]), self.novelty(*seen)

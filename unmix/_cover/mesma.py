@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from unmix._cover.batches import in_batches
 from unmix._cover.mesma_search import search
 
 # The kernel's rows for this many pixels stay in the first cache.
-_TILE = 256
+_TILE = 512
+_MOST_PRODUCTS = 2**18
 # A pixel that is itself in the library has a shade of 0 but for rounding, which must not decide its model.
 _SLACK = 1e-6
 # The time for one spectrum of one model in one pixel.
@@ -86,16 +88,19 @@ class Mesma:
 
     def __call__(self, pixels: np.ndarray) -> np.ndarray:
         """Map `(pixels, bands)` to `(pixels, layers)`. Without a model, spectra are -1 and the rest NaN."""
-        n = self.layers // 2 - 1
+        return in_batches(self._layers, pixels, max(_TILE, _MOST_PRODUCTS // len(self.spectra)))
+
+    def _layers(self, pixels: np.ndarray) -> np.ndarray:
+        n, pixels = self.layers // 2 - 1, np.ascontiguousarray(pixels)
         out = np.full((len(pixels), self.layers), np.nan)
         out[:, n : 2 * n] = -1
-        lengths = np.einsum("ij,ij->i", pixels, pixels)
+        lengths, products = np.einsum("ij,ij->i", pixels, pixels), self.spectra @ pixels.T
         previous = np.full(len(pixels), np.inf)
         for level in self.levels:
             # No model improves by `fusion` on an error below that. But the next level is judged against this
             # one's error, kept or not, so only the last level can pass such pixels over.
             rows = np.flatnonzero((previous >= self.limits.fusion) | (level != self.levels[-1]))
-            rmse, chosen, fractions = self._best(pixels, lengths, rows, level)
+            rmse, chosen, fractions = self._best(pixels, lengths, products, rows, level)
             wins = (rmse + self.limits.fusion <= previous[rows]) & ~(rmse >= out[rows, -1]) & (rmse < np.inf)
             previous[rows] = rmse
             rows, chosen, fractions = rows[wins], chosen[wins], fractions[wins]
@@ -108,7 +113,7 @@ class Mesma:
         return out
 
     def _best(
-        self, pixels: np.ndarray, lengths: np.ndarray, rows: np.ndarray, level: int
+        self, pixels: np.ndarray, lengths: np.ndarray, products: np.ndarray, rows: np.ndarray, level: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return for some rows the RMSE, which is infinite if no model passes, the spectra and fractions."""
         limits, bands, spectra = self.limits, pixels.shape[1], self.spectra
@@ -116,12 +121,11 @@ class Mesma:
         first = tuple(np.searchsorted(self.classes, np.arange(level - 1)).tolist())
         (low, high), (lightest, darkest) = limits.fraction, limits.shade
         bounds = (low - _SLACK, high + _SLACK, 1 - darkest - _SLACK, 1 - lightest + _SLACK)
-        rules = (after, first, bounds, (limits.residual, limits.residual_bands))
+        rules = (spectra, after, first, bounds, (limits.residual, limits.residual_bands))
         explained = np.maximum(lengths[rows] - bands * limits.rmse**2, 0.0)
         chosen, fractions = np.full((len(rows), level - 1), -1), np.zeros((len(rows), level - 1))
         for start in range(0, len(rows), _TILE):
             part = slice(start, start + _TILE)
-            tile = np.ascontiguousarray(pixels[rows[part]])
-            search(tile, spectra, spectra @ tile.T, *rules, explained[part], chosen[part], fractions[part])
+            search(pixels, products, rows[part], *rules, explained[part], chosen[part], fractions[part])
         rmse = np.sqrt(np.maximum(lengths[rows] - explained, 0.0) / bands)
         return np.where(chosen[:, 0] < 0, np.inf, rmse), chosen, fractions

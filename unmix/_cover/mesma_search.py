@@ -15,59 +15,50 @@ _DEPENDENT = 1e-12
 
 
 @summing_kernel
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
+def _gram(spectra: np.ndarray, a: int, b: int) -> float:
     total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
+    for band in range(spectra.shape[1]):
+        total += spectra[a, band] * spectra[b, band]
     return total
 
 
 @kernel
 def _regress(
-    spectra: np.ndarray, j: int, stem: np.ndarray, size: int, inverse: np.ndarray, work: np.ndarray
-) -> float:
-    """Fit spectrum j by the stem's first `size` spectra, into `work[0]`.
+    spectra: np.ndarray,
+    lengths: np.ndarray,
+    stem: np.ndarray,
+    inverse: np.ndarray,
+    start: int,
+    stop: int,
+    slopes: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """Fit each spectrum from `start` to `stop` by the stem, whose inverse Gram matrix is given.
 
-    Return 1 over the squared length of what is left, or NaN if nothing is, which then fails every test.
+    Its slopes are the coefficients. Its weight is 1 over the squared length of what is left, or NaN if
+    nothing is, which then fails every test.
     """
-    length = left = _dot(spectra[j], spectra[j])
-    for k in range(size):
-        work[1, k] = _dot(spectra[stem[k]], spectra[j])
-    for k in range(size):
-        work[0, k] = _dot(inverse[k, :size], work[1])
-        left -= work[0, k] * work[1, k]
-    return 1 / left if left > _DEPENDENT * length else np.nan
+    gram = np.empty(len(stem))
+    for j in range(start, stop):
+        for k in range(len(stem)):
+            gram[k] = _gram(spectra, stem[k], j)
+        left = lengths[j]
+        for k in range(len(stem)):
+            slopes[j, k] = 0.0
+            for m in range(len(stem)):
+                slopes[j, k] += inverse[k, m] * gram[m]
+            left -= slopes[j, k] * gram[k]
+        weights[j] = 1 / left if left > _DEPENDENT * lengths[j] else np.nan
 
 
 @kernel
-def _fit_stem(
-    spectra: np.ndarray,
-    products: np.ndarray,
-    stem: np.ndarray,
-    inverse: np.ndarray,
-    work: np.ndarray,
-    fractions: np.ndarray,
-    explained: np.ndarray,
-) -> None:
-    """Fill in the stem's inverse Gram matrix, its fractions, and the squared length that they explain."""
-    for size in range(len(stem)):
-        weight = _regress(spectra, stem[size], stem, size, inverse, work)
-        work[0, size] = -1.0
-        for k in range(size + 1):
-            inverse[k, size] = inverse[size, k] = 0.0
-        for k in range(size + 1):
-            for m in range(size + 1):
-                inverse[k, m] += weight * work[0, k] * work[0, m]
-    explained[:] = 0.0
-    for k in range(len(stem)):
-        fractions[k] = 0.0
-        for m in range(len(stem)):
-            entry, row = inverse[k, m], products[stem[m]]
-            for i in range(len(explained)):
-                fractions[k, i] += entry * row[i]
-        row = products[stem[k]]
-        for i in range(len(explained)):
-            explained[i] += fractions[k, i] * row[i]
+def _border(inverse: np.ndarray, size: int, slopes: np.ndarray, weight: float) -> None:
+    """Extend the inverse Gram matrix of `size` spectra by one that has these slopes on them."""
+    inverse[size, size] = weight
+    for k in range(size):
+        inverse[k, size] = inverse[size, k] = -weight * slopes[k]
+        for m in range(size):
+            inverse[k, m] += weight * slopes[k] * slopes[m]
 
 
 @kernel
@@ -102,8 +93,9 @@ def _has_run(
 @kernel
 def search(
     pixels: np.ndarray,
-    spectra: np.ndarray,
     products: np.ndarray,
+    rows: np.ndarray,
+    spectra: np.ndarray,
     after: np.ndarray,
     first: tuple[int, ...],
     bounds: tuple[float, float, float, float],
@@ -116,60 +108,80 @@ def search(
 
     Args:
         pixels: `(pixels, bands)`.
-        spectra: `(n, bands)`, sorted by class.
         products: `spectra @ pixels.T`.
+        rows: The pixels to fit.
+        spectra: `(n, bands)`, sorted by class.
         after: For each spectrum, where the next class starts; and a last entry n.
         first: The first model. A tuple's length is known when compiling, so the loops over it unroll and the
             loop over the pixels vectorises.
         bounds: The least and the most for a fraction, then for their sum.
         residuals: The limit, which may be infinite, and how many bands in a row may not reach it.
-        best: For each pixel, the squared length that a model must explain. Raised to what the best one does.
-        chosen, fractions: `(pixels, len(first))`, filled in where a model passes.
+        best: For each row, the squared length that a model must explain. Raised to what the best one does.
+        chosen, fractions: `(rows, len(first))`, filled in where a model passes.
     """
-    size, count = len(first) - 1, len(best)
+    size, count, n = len(first) - 1, len(rows), len(spectra)
     low, high, least, most = bounds
+    b, lengths = np.empty((n, count)), np.empty(n)
+    for j in range(n):
+        lengths[j] = _gram(spectra, j, j)
+        for i in range(count):
+            b[j, i] = products[j, rows[i]]
     model, trial = np.empty(size + 1, np.int64), np.empty(size + 1)
     for k in range(size + 1):
         model[k] = first[k]
-    stem, inverse, work = model[:size], np.empty((size, size)), np.empty((2, size))
-    base, explained, gains = np.empty((size, count)), np.empty(count), np.empty(count)
-    known = np.empty((size, count))
+    stem, inverse, slopes, weights = model[:size], np.empty((size, size)), np.empty((n, size)), np.empty(n)
+    known, base, explained = np.empty((size, count)), np.empty((size, count)), np.empty(count)
+    leads, leaders = best.copy(), np.full(count, -1)
     while True:
-        _fit_stem(spectra, products, stem, inverse, work, base, explained)
         for k in range(size):
+            j = stem[k]
+            _regress(spectra, lengths, stem[:k], inverse, j, j + 1, slopes, weights)
+            _border(inverse, k, slopes[j], weights[j])
             for i in range(count):
-                known[k, i] = products[stem[k], i]
-        for j in range(after[stem[-1]] if size else 0, len(spectra)):
-            weight, row, better = _regress(spectra, j, stem, size, inverse, work), products[j], 0
+                known[k, i] = b[j, i]
+        for i in range(count):
+            gain = 0.0
+            for k in range(len(first) - 1):
+                fraction = 0.0
+                for m in range(len(first) - 1):
+                    fraction += inverse[k, m] * known[m, i]
+                base[k, i] = fraction
+                gain += fraction * known[k, i]
+            explained[i] = gain
+        start = after[stem[-1]] if size else 0
+        _regress(spectra, lengths, stem, inverse, start, n, slopes, weights)
+        for j in range(start, n):
+            weight = weights[j]
             for i in range(count):
-                left = row[i]
+                left = b[j, i]
                 for k in range(len(first) - 1):
-                    left -= work[0, k] * known[k, i]
+                    left -= slopes[j, k] * known[k, i]
                 total = last = left * weight
                 gain = explained[i] + left * last
-                passes = (gain > best[i]) & (last >= low) & (last <= high)
+                passes = (gain > leads[i]) & (last >= low) & (last <= high)
                 for k in range(len(first) - 1):
-                    fraction = base[k, i] - work[0, k] * last
+                    fraction = base[k, i] - slopes[j, k] * last
                     passes &= (fraction >= low) & (fraction <= high)
                     total += fraction
                 passes &= (total >= least) & (total <= most)
-                gains[i] = gain if passes else -1.0
-                better += passes
-            model[size], i = j, -1
-            for _ in range(better):
-                i += 1
-                while gains[i] < 0:
-                    i += 1
-                left = row[i]
-                for k in range(len(first) - 1):
-                    left -= work[0, k] * known[k, i]
-                trial[size] = left * weight
-                for k in range(len(first) - 1):
-                    trial[k] = base[k, i] - work[0, k] * trial[size]
-                if residuals[0] < np.inf and _has_run(pixels[i], spectra, model, trial, *residuals):
+                leads[i], leaders[i] = (gain, j) if passes else (leads[i], leaders[i])
+            # Leaders are written out once a stem, unless their residuals may yet disqualify them.
+            if j + 1 < n and residuals[0] == np.inf:
+                continue
+            for i in range(count):
+                if leaders[i] < 0:
                     continue
-                best[i] = gains[i]
-                for k in range(len(first)):
-                    chosen[i, k], fractions[i, k] = model[k], trial[k]
+                leader = model[size] = leaders[i]
+                left = b[leader, i]
+                for k in range(len(first) - 1):
+                    left -= slopes[leader, k] * known[k, i]
+                trial[size] = left * weights[leader]
+                for k in range(len(first) - 1):
+                    trial[k] = base[k, i] - slopes[leader, k] * trial[size]
+                if residuals[0] == np.inf or not _has_run(pixels[rows[i]], spectra, model, trial, *residuals):
+                    best[i] = leads[i]
+                    for k in range(len(first)):
+                        chosen[i, k], fractions[i, k] = model[k], trial[k]
+                leads[i], leaders[i] = best[i], -1
         if not _advance(stem, after):
             return
