@@ -13,11 +13,11 @@ from unmix._xarray.registration import register_accessor as _register_accessor
 if _TYPE_CHECKING:
     from unmix import plot, testing  # noqa: F401
     from unmix._api.abundances import abundances
+    from unmix._api.by_class.cover import cover
+    from unmix._api.by_class.mesma import mesma
     from unmix._api.compare import compare
-    from unmix._api.cover import cover
     from unmix._api.extract import extract
     from unmix._api.identify import identify
-    from unmix._api.mesma import mesma
     from unmix._api.metrics import abundance_rmse, spectral_angles
     from unmix._api.open_cube import open_cube
     from unmix._api.sample_spectra import sample_spectra
@@ -37,11 +37,11 @@ _HOMES = {
     "abundance_rmse": "_api.metrics",
     "abundances": "_api.abundances",
     "compare": "_api.compare",
-    "cover": "_api.cover",
+    "cover": "_api.by_class.cover",
     "extract": "_api.extract",
     "hookimpl": "_hooks",
     "identify": "_api.identify",
-    "mesma": "_api.mesma",
+    "mesma": "_api.by_class.mesma",
     "open_cube": "_api.open_cube",
     "read_library": "_libraries.read",
     "reads": "_readers.common.claims",

@@ -26,13 +26,13 @@ class Accessor:
 
     def cover(self, *arguments: Any, **keywords: Any) -> xr.Dataset:
         """Map the cover of each class, with intervals. See `unmix.cover`."""
-        from unmix._api.cover import cover
+        from unmix._api.by_class.cover import cover
 
         return cover(self._cube, *arguments, **keywords)
 
     def mesma(self, *arguments: Any, **keywords: Any) -> xr.Dataset:
         """Fit each pixel by the best few spectra of a library. See `unmix.mesma`."""
-        from unmix._api.mesma import mesma
+        from unmix._api.by_class.mesma import mesma
 
         return mesma(self._cube, *arguments, **keywords)
 

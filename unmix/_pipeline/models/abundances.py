@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from unmix._api.abundances import choose_solver, diagnosed, fitted, matched_scene, sample_of
-from unmix._api.classes import class_labels
+from unmix._api.by_class.classes import class_labels
 from unmix._api.extract import check_request, extract_from
 from unmix._api.surveyed import Scene, surveyed
 from unmix._errors import warn

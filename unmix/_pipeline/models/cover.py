@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from unmix._api.abundances import matched_scene, sample_of
-from unmix._api.classes import numbered_classes, several_classes
-from unmix._api.cover import CoverModel, check_cover, cover_layers, train_cover
+from unmix._api.by_class.classes import numbered_classes, several_classes
+from unmix._api.by_class.cover import CoverModel, check_cover, cover_layers, train_cover
 from unmix._errors import UnmixError
 from unmix._pipeline.job import Job
 from unmix._pipeline.models.plan import Doubt, Plan, keywords_of

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from unmix._api.classes import several_classes
-from unmix._api.mesma import count_models, mesma_layers, prepare_mesma
+from unmix._api.by_class.classes import several_classes
+from unmix._api.by_class.mesma import count_models, mesma_layers, prepare_mesma
 from unmix._pipeline.job import Job
 from unmix._pipeline.models.plan import Doubt, Plan, keywords_of
 from unmix._pipeline.options import Options

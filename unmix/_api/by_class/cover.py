@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from unmix._api.abundances import matched_scene, sample_of
-from unmix._api.classes import as_library, by_class, numbered_classes, several_classes
+from unmix._api.by_class.classes import as_library, by_class, numbered_classes, several_classes
 from unmix._api.inputs import as_input
 from unmix._api.mapping import map_pixels
 from unmix._cover.estimator import Estimator
