@@ -31,6 +31,7 @@ SUNLIGHT = np.exp(-WAVELENGTHS / 300) * (1 + np.cos(WAVELENGTHS / 50))
         (IMAGE * SUNLIGHT, SPECTRA, "scaled", "explains little.*radiance"),
         (IMAGE * 10_000, SPECTRA, "nnls", "absurd.*other units"),
         (IMAGE, SPECTRA * [[1], [1e-4], [1]], "nnls", "absurd: those of spectrum 2.*nearly zero"),
+        (IMAGE, SPECTRA * [[1], [1e-4], [1]], "scaled", "absurd: spectrum 2 is nearly zero"),
     ],
 )
 def test_a_hopeless_fit_in_memory_is_warned_about(data, spectra, solver, words):
@@ -45,6 +46,11 @@ def test_noise_and_shade_are_no_cause_for_a_warning(solver, normalize):
     noise = np.random.default_rng(1).normal(0, 0.1, IMAGE.shape)
     for data in (IMAGE + noise, IMAGE * SHADE[..., None]):
         assert np.isfinite(unmix.abundances(data, SPECTRA, solver, normalize=normalize).rmse).all()
+
+
+def test_other_units_are_no_cause_for_a_warning_if_the_brightness_is_free():
+    maps = unmix.abundances(IMAGE * 10_000, SPECTRA, "scaled")
+    np.testing.assert_allclose(maps.abundance, TRUTH, atol=1e-3)
 
 
 @pytest.mark.parametrize("name", ["samson", "jasper", "Full"])

@@ -57,7 +57,7 @@ class Diagnosis:
 
     def warn(self, names: Sequence[str]) -> bool:
         """Warn if the fit as a whole cannot be believed, and tell whether that was so."""
-        if finding := self._hopeless() or self._absurd(names):
+        if finding := self._hopeless() or self._absurd(names) or self._inflated(names):
             warn(finding)
         return bool(finding)
 
@@ -98,6 +98,22 @@ class Diagnosis:
         return (
             f"The fractions are absurd: those of {names[worst]} reach "
             f"{np.abs(self.fractions[:, worst]).max():.3g}, where a whole pixel is 1. {advice}"
+        )
+
+    def _inflated(self, names: Sequence[str]) -> str:
+        """Say which dark endmember fills the pixels because the solver leaves the brightness free."""
+        mixtures = self.fractions @ self.spectra
+        free = _FAR_BETTER * self.rmse < np.sqrt(np.mean(np.square(self.values - mixtures), axis=1))
+        lengths = np.linalg.norm(self.values, axis=1)
+        # Other units raise every pixel's brightness alike, which does the fractions no harm.
+        usual = max(1.0, lengths.max() / (np.linalg.norm(self.spectra, axis=1).max() or np.inf))
+        wild = free & (lengths > _ABSURD * usual * np.linalg.norm(mixtures, axis=1))
+        if wild.mean() < _SOME:
+            return ""
+        worst = names[int(np.argmax(self.fractions[wild].sum(axis=0)))]
+        return (
+            f"The fractions are absurd: {worst} is nearly zero, so with a free brightness it crowds out the "
+            f"others in {wild.mean():.0%} of the pixels. Use --solver fcls, or leave it out."
         )
 
     def misfits(self) -> np.ndarray:
