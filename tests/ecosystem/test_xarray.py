@@ -13,6 +13,7 @@ SCENE = SAMPLE / "scene.tif"
 
 
 @pytest.mark.parametrize("chunks", [None, {}, {"y": 50}])
+@pytest.mark.filterwarnings("ignore:The specified chunks separate")
 def test_the_engine_gives_the_cube_of_open_cube_and_reads_nothing_until_asked(chunks, monkeypatch):
     options = {"window": (10, 20, 70, 90), "exclude": [(400, 450)]}
     with monkeypatch.context() as patch:
