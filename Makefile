@@ -6,7 +6,8 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint
 
 demo: $(VENV)/.product
-	$(BIN)/unmix run sample_data/scene.tif -o out --identify sample_data/endmembers.csv --overwrite
+	$(BIN)/unmix run sample_data/scene.tif -o out --solver auto --overwrite
+	$(BIN)/unmix run sample_data/scene.tif -o out-cover --library sample_data/library.csv --cover class --overwrite
 
 test: $(VENV)/.tests
 	$(BIN)/python -m pytest -n auto --maxprocesses 8

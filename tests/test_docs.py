@@ -14,7 +14,12 @@ import unmix
 
 ROOT = Path(__file__).parents[1]
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("plugins/*/README.md"))]
+README = ROOT / "README.md"
+# A reader takes the pages in the order of the README's table.
+LISTED = re.findall(
+    r"\]\((docs/[^)#]*\.md)\)", README.read_text(encoding="utf-8").partition("## Documentation")[2]
+)
+PAGES = [README, *(ROOT / page for page in dict.fromkeys(LISTED)), *sorted(ROOT.glob("plugins/*/README.md"))]
 EXAMPLE = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -26,23 +31,35 @@ def name(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(text(page))], ids=name)
-def test_the_examples_of_a_page_run_in_order(page, tmp_path):
+def test_the_readme_lists_every_page():
+    assert set(ROOT.glob("docs/*.md")) <= set(PAGES)
+
+
+def test_the_examples_run_in_reading_order_in_one_folder_after_the_demo(tmp_path):
     shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
+    demo = re.findall(r"^\t\S*(unmix run .*)", text(ROOT / "Makefile"), re.MULTILINE)
+    assert demo
+    run_examples("Makefile", [("sh", line) for line in demo], tmp_path)
+    for page in PAGES:
+        if examples := EXAMPLE.findall(text(page)):
+            run_examples(name(page), examples, tmp_path)
+
+
+def run_examples(page, examples, folder):
     steps = [
         code if kind == "python" else f"__import__('subprocess').run(['sh', '-ec', {code!r}], check=True)"
-        for kind, code in EXAMPLE.findall(text(page))
+        for kind, code in examples
     ]
-    (tmp_path / "examples.py").write_text("\n".join(steps), encoding="utf-8")
+    (folder / "examples.py").write_text("\n".join(steps), encoding="utf-8")
     path = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]
     done = subprocess.run(
         [sys.executable, "examples.py"],
-        cwd=tmp_path,
+        cwd=folder,
         env=os.environ | {"PATH": path},
         capture_output=True,
         text=True,
     )
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0, f"{page}: {done.stderr}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
@@ -61,6 +78,8 @@ def test_the_examples_in_docstrings(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
     monkeypatch.chdir(tmp_path)
     runner, names = doctest.DocTestRunner(), {name: getattr(unmix, name) for name in dir(unmix)}
+    names |= {name: getattr(unmix.testing, name) for name in unmix.testing.__all__}
+    names["Unmixer"] = unmix.sklearn.Unmixer
     for label in [label for label in names if callable(names[label])]:
         for test in doctest.DocTestFinder().find(names[label], label, globs={"unmix": unmix, **names}):
             runner.run(test)
