@@ -77,3 +77,11 @@ def test_dark_water_is_not_taken_for_another_scale(data):
 def test_the_materials_of_the_scene_show_any_power(data, power):
     spectra, pixels = paired(data, SCENES[0], HYSU)
     assert scale_factor(spectra * 10.0**power, pixels) == pytest.approx(10.0 ** (-4 - power))
+
+
+@pytest.mark.parametrize("given", [None, 0.01])
+def test_the_scale_of_a_library_in_percent_multiplies_its_stored_values(tmp_path, given):
+    (tmp_path / "a.csv").write_text("wavelength,a (%),b (%)\n450,10,50\n550,20,40\n650,60,30\n")
+    maps = abundances([[0.2, 0.25, 0.525]], read_library(tmp_path / "a.csv"), library_scale=given)
+    assert_allclose(maps.abundance[:, 0], [0.75, 0.25])
+    assert maps.attrs["library_scale"] == 0.01

@@ -70,6 +70,8 @@ def test_columns_of_other_wavelengths_units_and_lengths(read, tail):
         "name,unit,450,550\na,fraction,.1,.2\nb,%,30,40\n",
         "wavelength,a (%),b (%)\n450,10%,30%\n550,20%,40%\n",
         "wavelength,clay 20%,sand 80 %\n450,.1,.3\n550,.2,.4\n",
+        "wavelength,iron 5 wt%,percent cover\n450,.1,.3\n550,.2,.4\n",
+        "wavelength,plot1 %,% Reflectance\n450,10,30\n550,20,40\n",
         "name,cover,450,550\na,20%,.1,.2\nb,80%,.3,.4\n",
     ],
 )
@@ -95,6 +97,7 @@ def bands(*names):
     [
         ("B2 B3 B4 B8", "B04 B03 B02 B08"),
         ("B2 B3 B4 B8A", "SR_B4 SR_B3 SR_B2 SR_B8A"),
+        ("Blue(B2) Green(B3) Red(B4) NIR(B8)", "B4 B3 B2 B8"),
         ("b1 b2 b3 b4", "B3 B2 B1 B4"),
         ("Blue Green Red NIR", "red green blue nir"),
     ],
@@ -118,6 +121,11 @@ def test_names_that_tell_nothing_match_by_position_with_a_warning(read, names):
         resample(library, bands("B3", "B4", "B5", "B6"))
 
 
-@pytest.mark.parametrize("text", ["wavelength,red,blue\n450,.1,.3\n550,.2,.4\n", "red,blue\n.1,.3\n.2,.4\n"])
+@pytest.mark.parametrize("text", ["wavelength,red,blue\n450,.1,.3\n550,.2,.4\n", "w,red,blue,note\n450,.1,.3,a\n550,.2,.4,b\n", "red,blue\n.1,.3\n.2,.4\n"])
 def test_materials_may_be_named_like_bands(read, text):
     assert read(text).endmember.values.tolist() == ["red", "blue"]
+
+
+def test_wavelengths_in_the_names_of_bands(read):
+    library = read("name,B2 (490 nm),B3 (560 nm)\na,.1,.2\nb,.3,.4\n")
+    assert_array_equal(library.wavelength, [490, 560])

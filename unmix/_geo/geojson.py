@@ -38,7 +38,8 @@ def read_geojson(path: str) -> tuple[CRS, list[Any], dict[str, list[Any]]]:
         columns = {key: [row.get(key) for row in rows] for key in keys}
     except (*_FAULTS, ShapelyError) as error:
         raise UnmixError(
-            f"{name} is not valid GeoJSON ({type(error).__name__}: {str(error)[:200]}). Save it again from a GIS."
+            f"{name} is not valid GeoJSON ({type(error).__name__}: {str(error)[:200]}). "
+            "Save it again from a GIS."
         ) from None
     return _crs(document.get("crs"), name), geometries, columns
 

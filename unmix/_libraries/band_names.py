@@ -11,9 +11,11 @@ _SYNONYMS = {"coastalaerosol": "coastal", "nearinfrared": "nir", "swir16": "swir
 
 
 def key_of(name: str) -> str:
-    """Spell a band's name so that B2, B02 and SR_B2 are one, as are `Red edge` and `red_edge`."""
-    if match := _NUMBERED.fullmatch(name.strip()[:60]):
-        return f"b{match[1].lower()}"
+    """Spell a band's name so that B2, B02, SR_B2 and `Blue (B2)` are one, as are `Red edge` and `red_edge`."""
+    name, _, remark = name.partition("(")
+    for part in (name, remark.rstrip(") ")):
+        if match := _NUMBERED.fullmatch(part.strip()[:60]):
+            return f"b{match[1].lower()}"
     letters = re.sub(r"[\W_]+", "", name.casefold())
     return _SYNONYMS.get(letters, letters)
 

@@ -46,7 +46,7 @@ def band_headings(table: Table, row: int) -> tuple[np.ndarray, str]:
 
 
 def _named_bands(table: Table, row: int) -> np.ndarray | None:
-    """Number headings such as `B8A`, `SR_B4` or `red`. Colours may be materials, unless a column names those."""
+    """Number headings such as `B8A`, `SR_B4` or `red`. Without a column of labels, colours are materials."""
     named = table.text[row].copy()
     named[named] = [is_band_name(cell) for cell in table.cells[row, named]]
     keys = [key_of(cell) for cell in table.cells[row, named]]
@@ -55,6 +55,11 @@ def _named_bands(table: Table, row: int) -> np.ndarray | None:
         return None
     numbered = [int(key[1:].rstrip("a")) for key in keys if key[1].isdecimal()]
     if not labelled and len(numbered) < len(keys):
+        return None
+    # Beside wavelengths they are samples. A short run of numbers such as 1001, 1002 is one of IDs.
+    first, rest = table.values[row + 1 :, 0], table.values[row + 1 :, named]
+    is_id = len(first) < 100 and counts_rows(first)
+    if not named[0] and not is_id and _may_be_wavelengths(first) and _is_axis(first, rest):
         return None
     # B290 and B295 among B300 and B305 are wavelengths.
     if any(_BAND_HEADING.fullmatch(cell.strip().lower()) for cell in table.cells[row, ~named]):

@@ -1,6 +1,7 @@
 """Telling spectra from the wavelengths, widths, flags and error bars that are stored among them."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from unmix._files.wavelengths import is_unit
@@ -9,7 +10,7 @@ _ROLES = {
     "fwhm": r"(band |spectral )?(fwhms?|resolution|band ?widths?|band ?pass)( fwhm)?",
     "wavelength": (
         r"(band |cent(er|re|ral) )?(wave ?lengths?|wvl|wavl|wave|wl|cwl|lambda|λ|wave ?numbers?)"
-        r"( cent(er|re))?( \d{1,2})?|band cent(er|re)s?"
+        r"( cent(er|re))?|wavelengths? \d{1,2}|band cent(er|re)s?"
         r"|wellenl(ä|ae)nge|longueur d.onde|longitud de onda|lunghezza d.onda"
     ),
     "band": r"(bands?|channels?)( (number|no|nr|index|id))?|data value = channel number",
@@ -22,8 +23,9 @@ _BARE_UNITS = re.compile(r"[nuµμ]m|(nano|micro)met(er|re)s?|microns?")
 _QUANTITY = re.compile(
     r"((abs|absolute|mean|relative) )?(refl\w*|r|rho|albedo|values?|y|spectrum|data)( ?\d+)?"
 )
-# After a number, a percent sign belongs to the name, as in "clay 20%".
-_PERCENT = re.compile(r"(?<![\d\s])\s*(%|(?<![^\W_])(per ?cent(age)?|pct|prozent)(?![^\W_]))", re.IGNORECASE)
+_PERCENT = re.compile(r"(%|(?<![^\W_])(per ?cent(age)?|pct|prozent))[\s_]*r?[)\]\s_]*(\.\d+)?$")
+# A share belongs to the name, as in "clay 20%" or "iron 5 wt%".
+_SHARE = re.compile(r"(\d|(^|[\s(_])(\d[\d.,]*\s|wt|vol|mol|mass)\.?\s?)$")
 
 
 def plain(heading: str) -> str:
@@ -63,7 +65,9 @@ def unit_of(heading: str) -> str | None:
 
 def says_percent(heading: str) -> bool:
     """Tell whether a heading such as `soil (%)` or `%R` gives percent as its unit."""
-    return _PERCENT.search(heading[:200]) is not None
+    words = re.sub(r"(?<![^\W_])(refl[a-z]*\.?|albedo)", "", unicodedata.normalize("NFKC", heading[:200]).lower())
+    match = _PERCENT.search(words)
+    return match is not None and not _SHARE.search(words[: match.start()])
 
 
 def is_quantity(heading: str) -> bool:

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from unmix._cube.band_names import wavelengths_in
 from unmix._errors import UnmixError
 from unmix._libraries.band_names import is_band_name
 from unmix._libraries.formats import endmembers_csv
@@ -139,6 +140,8 @@ def read_delimited(text: str, name: str) -> Spectra:
         if all(map(is_band_name, band_names := [cell.strip() for cell in table.cells[0, bands]])):
             spectra.band_name = band_names
     spectra = sorted_out(spectra, name)
+    if spectra.band_name and spectra.wavelength is None:
+        spectra.wavelength = wavelengths_in(spectra.band_name)
     spectra.unnamed = name_column is None or all(map(is_quantity, spectra.names))
     return apply_percent(spectra, _in_percent(spectra, whole, table, transposed), whole.cells)
 
