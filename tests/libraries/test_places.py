@@ -156,6 +156,12 @@ def test_a_point_on_the_other_side_of_the_earth_is_named(tmp_path):
         sample_spectra(cube_on(), save(tmp_path / "a.gpkg", shapes, crs="EPSG:4326"))
 
 
+def test_spectra_in_a_vector_file_are_not_passed_over_in_silence(tmp_path):
+    path = geojson(tmp_path / "a.geojson", on_map(DRAWN[:1]), [{"profiles": {"y": [0.1, 0.2]}}])
+    with pytest.warns(unmix.UnmixWarning, match="ENVI library"):
+        sample_spectra(cube_on(), path)
+
+
 def test_longitudes_past_180(tmp_path):
     path = save(tmp_path / "a.gpkg", [shapely.Point(-176.5, 7.5)], crs="EPSG:4326")
     assert_array_equal(sample_spectra(cube_on(Affine(1, 0, 180, 0, -1, 10), "EPSG:4326"), path), EXPECTED[:1])

@@ -45,6 +45,8 @@ def test_a_wavelength_column_for_each_spectrum(read, head):
         "a,b,band\n.1,.3,red\n.2,.4,nir\n",
         "class,B2,B3\n,-,-\na,.1,.2\nb,.3,.4\n",
         "band,a,b\n,%,%\nred,10,30\nnir,20,40\n",
+        ",B1,B2\n450,.1,.3\n550,.2,.4\n",
+        "id,B2,B3\n1001,.1,.2\n1002,.3,.4\n",
         "B8,B8A\n.1,.2\n.3,.4\n",
     ],
 )
@@ -121,7 +123,14 @@ def test_names_that_tell_nothing_match_by_position_with_a_warning(read, names):
         resample(library, bands("B3", "B4", "B5", "B6"))
 
 
-@pytest.mark.parametrize("text", ["wavelength,red,blue\n450,.1,.3\n550,.2,.4\n", "w,red,blue,note\n450,.1,.3,a\n550,.2,.4,b\n", "red,blue\n.1,.3\n.2,.4\n"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "wavelength,red,blue\n450,.1,.3\n550,.2,.4\n",
+        "w,red,blue,note\n450,.1,.3,a\n550,.2,.4,b\n",
+        "red,blue\n.1,.3\n.2,.4\n",
+    ],
+)
 def test_materials_may_be_named_like_bands(read, text):
     assert read(text).endmember.values.tolist() == ["red", "blue"]
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from unmix._cube.arrays.band_coords import spectral_dim, with_band_coords
-from unmix._cube.arrays.packing import PACKING, packing_of
+from unmix._cube.arrays.packing import PACKING, STATED, packing_of
 from unmix._cube.chunking import CHUNK_BYTES
 from unmix._errors import UnmixError, UsageError
 from unmix._geo.georef import spatial_dims
@@ -151,5 +151,8 @@ def _from_xarray(data: xr.DataArray) -> Input:
     packing = packing_of(data, _cube(data.data))
     fills = np.unique(packing.fills)
     if packing.scaled or len(fills) > 1:
-        return Input(packing.decoded(), data.assign_attrs({PACKING: packing}))
+        values = packing.decoded()
+        labels = data.copy(deep=False, data=values if data.ndim == 3 else values[:, :, 0])
+        labels.attrs = {key: value for key, value in data.attrs.items() if key not in STATED} | {PACKING: packing}
+        return Input(values, labels)
     return Input(packing.stored, data, float(fills[0]) if len(fills) else None)

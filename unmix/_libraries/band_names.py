@@ -11,7 +11,7 @@ _SYNONYMS = {"coastalaerosol": "coastal", "nearinfrared": "nir", "swir16": "swir
 
 
 def key_of(name: str) -> str:
-    """Spell a band's name so that B2, B02, SR_B2 and `Blue (B2)` are one, as are `Red edge` and `red_edge`."""
+    """Spell a band's name in one way, whether it is written B2, B02, SR_B2 or `Blue (B2)`."""
     name, _, remark = name.partition("(")
     for part in (name, remark.rstrip(") ")):
         if match := _NUMBERED.fullmatch(part.strip()[:60]):

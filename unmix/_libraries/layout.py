@@ -24,7 +24,7 @@ def band_headings(table: Table, row: int) -> tuple[np.ndarray, str]:
     """Return the numbers in headings such as `450`, `450 nm` or `X450` (else NaN), and what they are."""
     numbers = table.values[row].copy()
     if (named := _named_bands(table, row)) is not None:
-        return named, "band"
+        return (numbers, "wavelength") if _beside_wavelengths(table, row, named) else (named, "band")
     matches = [_BAND_HEADING.fullmatch(cell.strip().lower()) for cell in table.cells[row]]
     forms = {
         column: (match["prefix"], match["counted"], match["unit"])
@@ -56,11 +56,6 @@ def _named_bands(table: Table, row: int) -> np.ndarray | None:
     numbered = [int(key[1:].rstrip("a")) for key in keys if key[1].isdecimal()]
     if not labelled and len(numbered) < len(keys):
         return None
-    # Beside wavelengths they are samples. A short run of numbers such as 1001, 1002 is one of IDs.
-    first, rest = table.values[row + 1 :, 0], table.values[row + 1 :, named]
-    is_id = len(first) < 100 and counts_rows(first)
-    if not named[0] and not is_id and _may_be_wavelengths(first) and _is_axis(first, rest):
-        return None
     # B290 and B295 among B300 and B305 are wavelengths.
     if any(_BAND_HEADING.fullmatch(cell.strip().lower()) for cell in table.cells[row, ~named]):
         return None
@@ -68,6 +63,15 @@ def _named_bands(table: Table, row: int) -> np.ndarray | None:
     own = all(key[1:].isdecimal() for key in keys)
     numbers[named] = numbered if own else np.arange(len(keys)) + min(numbered, default=1)
     return numbers
+
+
+def _beside_wavelengths(table: Table, row: int, headings: np.ndarray) -> bool:
+    """Tell whether the first column holds wavelengths, so that B1 and B2 beside it are samples."""
+    first, rest = table.values[row + 1 :, 0], table.values[row + 1 :, np.isfinite(headings)]
+    # A short run such as 1001, 1002 is one of IDs.
+    if np.isfinite(headings[0]) or (len(first) < 100 and counts_rows(first)):
+        return False
+    return _may_be_wavelengths(first) and _is_axis(first, rest)
 
 
 def _heads_labels(cell: str) -> bool:

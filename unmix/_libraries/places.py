@@ -6,7 +6,7 @@ import re
 import numpy as np
 from rasterio.crs import CRS
 
-from unmix._errors import UnmixError
+from unmix._errors import UnmixError, warn
 from unmix._files import limits
 from unmix._files.binary import read_whole
 from unmix._files.paths import redact, split_suffix
@@ -75,7 +75,13 @@ def read_places(path: str) -> Shapes:
     """Read a vector file or a CSV of points."""
     name = redact(path)
     if is_vector(path):
-        return read_shapes(path)
+        shapes = read_shapes(path)
+        if shapes.column("profiles"):
+            warn(
+                f"{name} has a column `profiles`, like a library of the EnMAP-Box, but only its places are "
+                "read. To use the spectra in it, export them as an ENVI library."
+            )
+        return shapes
     raw = read_whole(path, limits.LIBRARY_TEXT_BYTES) if split_suffix(path)[1].lower() in _TABLES else None
     if raw is None or (found := _points_table(decode_text(raw, name), name)) is None:
         raise UnmixError(

@@ -65,7 +65,9 @@ def unit_of(heading: str) -> str | None:
 
 def says_percent(heading: str) -> bool:
     """Tell whether a heading such as `soil (%)` or `%R` gives percent as its unit."""
-    words = re.sub(r"(?<![^\W_])(refl[a-z]*\.?|albedo)", "", unicodedata.normalize("NFKC", heading[:200]).lower())
+    words = re.sub(
+        r"(?<![^\W_])(refl[a-z]*\.?|albedo)", "", unicodedata.normalize("NFKC", heading[:200]).lower()
+    )
     match = _PERCENT.search(words)
     return match is not None and not _SHARE.search(words[: match.start()])
 

@@ -17,6 +17,8 @@ PACKING = "unmix_packing"
 _FILLS = ("_FillValue", "nodata", "missing_value", "nodatavals", "data_ignore_value", "Data_Ignore_Value")
 # ENVI and NEON state what to divide by.
 _DIVISORS = ("reflectance_scale_factor", "reflectance scale factor", "Scale_Factor")
+_SCALES, _OFFSETS = ("scale_factor", "scales"), ("add_offset", "offsets")
+STATED = (*_FILLS, *_DIVISORS, *_SCALES, *_OFFSETS)
 _MOST_PEEKED = 64
 
 
@@ -103,7 +105,7 @@ def _decode(
 def packing_of(array: xr.DataArray, stored: Any) -> Packing:
     """Read the attributes of an array with the dim `band`, whose values are `stored`."""
     ones = np.ones(array.sizes["band"])
-    scale, offset = (_first(array, keys) for keys in (("scale_factor", "scales"), ("add_offset", "offsets")))
+    scale, offset = _first(array, _SCALES), _first(array, _OFFSETS)
     if (scale is None or (scale == 1).all()) and (divisor := _first(array, _DIVISORS)) is not None:
         scale = 1 / np.where(divisor > 0, divisor, 1)
     elif scale is not None and np.isin(scale, (100, 1000, 10_000)).all():
