@@ -1,5 +1,6 @@
 """Files past a stated limit, or that promise more than they hold, are refused before anything is loaded."""
 
+import io
 import struct
 import tracemalloc
 import zipfile
@@ -7,6 +8,7 @@ import zipfile
 import h5py
 import numpy as np
 import pytest
+import tifffile
 from scipy.io import savemat
 
 from unmix import UnmixError, open_cube, read_library
@@ -83,11 +85,15 @@ def test_an_npy_file_that_promises_more_than_it_holds(tmp_path):
 
 @pytest.mark.parametrize(
     ("others", "size", "cause"),
-    [(10_000, 1, "10,000 entries"), (0, 10**11, "64.0 GB"), (0, 10**8, "64.0 MB")],
+    [(10_000, 1, "10,000 entries"), (0, 10**11, "64.0 GB"), (0, 65 * 10**6, "64.0 MB")],
 )
 def test_archives(tmp_path, others, size, cause):
-    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
-        for name in ["a-SPECTRAL_IMAGE.TIF", "a-METADATA.XML", *map(str, range(others))]:
-            archive.writestr(name, "x")
+    tifffile.imwrite(tiff := io.BytesIO(), np.ones((4, 4, 3), "u2"), photometric="rgb")
+    with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("a-SPECTRAL_IMAGE.TIF", tiff.getvalue())
+        with archive.open("a-METADATA.XML", "w") as metadata:
+            metadata.writelines([b" " * 10**6] * 65 if size == 65 * 10**6 else [b"x"])
+        for k in range(others):
+            archive.writestr(str(k), "")
         archive.getinfo("a-METADATA.XML").file_size = size
     assert_refused(open_cube, tmp_path / "a.zip", cause)
