@@ -55,7 +55,8 @@ def test_scales_follow_a_choice_of_bands():
 def test_fill(attrs):
     array = packed(**attrs)
     array[:, 5, 6] = 7
-    assert np.argwhere(np.isnan(unmix.abundances(array, SPECTRA).rmse.values)).tolist() == [[5, 6]]
+    endmembers = LANDSAT.values[:, 0, :3].T * attrs.get("scale_factor", 1)
+    assert np.argwhere(np.isnan(unmix.abundances(array, endmembers).rmse.values)).tolist() == [[5, 6]]
 
 
 def test_programs_that_work_in_stored_units_keep_their_fractions(tmp_path):
@@ -120,3 +121,18 @@ def test_a_real_tile_from_rioxarray_is_the_cube_that_unmix_opens(data):
         source = as_input(stored)
         assert_allclose(source.values[cube.good_band.values], cube[cube.good_band], rtol=1e-6)
         assert_array_equal(source.labels.wavelength, cube.wavelength)
+
+
+def test_a_lazily_indexed_file_is_cut_along_its_blocks(tmp_path, monkeypatch):
+    path, values = tmp_path / "a.tif", np.tile(VALUES, (1, 5, 5)).astype("f4")
+    array = xr.DataArray(values, {"y": 9e3 - np.arange(45), "x": 9e3 + np.arange(55)}, ("band", "y", "x"))
+    array.rio.to_raster(path, tiled=True, blockxsize=16, blockysize=16)
+    monkeypatch.setattr("unmix._api.inputs.CHUNK_BYTES", 2 * 16 * 16 * 14 * 4)
+    with rioxarray.open_rasterio(path) as tiled:
+        assert as_input(tiled).values.chunks == ((14,), (16, 16, 13), (32, 23))
+        assert_array_equal(as_input(tiled[:, 3:, 5:]).values, values[:, 3:, 5:])
+        assert as_input(tiled[:, 0].rename(x="pixel")).values.shape == (14, 55, 1)
+    monkeypatch.setattr("unmix._cube.chunking.CHUNK_BYTES", 16 * 55 * 14 * 4)
+    ours = xr.open_dataarray(path, engine="unmix")
+    assert as_input(ours).values.chunks == ((14,), (16, 16, 13), (55,))
+    assert_array_equal(as_input(ours[:, 3:]).values, values[:, 3:])

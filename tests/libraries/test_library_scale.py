@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 import pytest
-
 from numpy.testing import assert_allclose
+
 from unmix import UnmixError, abundances, open_cube, read_library
 from unmix._libraries.matching import resample, scale_factor
 

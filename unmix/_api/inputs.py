@@ -10,7 +10,7 @@ import xarray as xr
 
 from unmix._cube.arrays.band_coords import spectral_dim, with_band_coords
 from unmix._cube.arrays.packing import PACKING, STATED, packing_of
-from unmix._cube.chunking import CHUNK_BYTES
+from unmix._cube.chunking import CHUNK_BYTES, plan_chunks
 from unmix._errors import UnmixError, UsageError
 from unmix._geo.georef import spatial_dims
 
@@ -146,13 +146,27 @@ def _from_xarray(data: xr.DataArray) -> Input:
     data = with_band_coords(data, band)
     # A lazily indexed file, as rioxarray opens it, would otherwise be loaded whole.
     if data.chunks is None and not getattr(data.variable, "_in_memory", True):
-        rows = max(1, CHUNK_BYTES * data.shape[1] // data.nbytes)
-        data = data.chunk({data.dims[1]: rows})
+        data = data.chunk(_file_chunks(data))
     packing = packing_of(data, _cube(data.data))
     fills = np.unique(packing.fills)
     if packing.scaled or len(fills) > 1:
         values = packing.decoded()
         labels = data.copy(deep=False, data=values if data.ndim == 3 else values[:, :, 0])
-        labels.attrs = {key: value for key, value in data.attrs.items() if key not in STATED} | {PACKING: packing}
+        labels.attrs = {key: value for key, value in data.attrs.items() if key not in STATED}
+        labels.attrs[PACKING] = packing
         return Input(values, labels)
     return Input(packing.stored, data, float(fills[0]) if len(fills) else None)
+
+
+def _file_chunks(data: xr.DataArray) -> dict[Any, tuple[int, ...]]:
+    """Cut a lazily indexed array along the blocks that its engine prefers, so that each is decoded once."""
+    space, preferred = data.dims[1:], data.encoding.get("preferred_chunks") or {}
+    stated = [tuple(np.ravel(preferred.get(dim, ())).tolist()) for dim in space]
+    # An engine gives either the size of a block, or that of every chunk, which slicing leaves out of date.
+    if tuple(map(sum, stated)) == data.shape[1:] and max(map(len, stated)) > 1:
+        return dict(zip(space, stated, strict=True))
+    rows, cols = (*data.shape[1:], 1)[:2]
+    down, across = (*stated, ())[:2]
+    block = max(down, default=1), max(across, default=cols)
+    cuts = plan_chunks(CHUNK_BYTES, slice(0, rows), slice(0, cols), block, len(data) * data.dtype.itemsize)
+    return {dim: tuple(part.stop - part.start for part in cut) for dim, cut in zip(space, cuts, strict=False)}
