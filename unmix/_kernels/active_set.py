@@ -120,7 +120,8 @@ def _extend(gram: np.ndarray, free: np.ndarray, factor: np.ndarray, k: int) -> b
 
 
 @summing_kernel
-def _substitute(factor: np.ndarray, k: int, x: np.ndarray) -> None:
+def substitute(factor: np.ndarray, k: int, x: np.ndarray) -> None:
+    """Solve in place against the first k rows of a Cholesky factor."""
     for t in range(k):
         total = x[t]
         for u in range(t):
@@ -181,9 +182,9 @@ def solve_primal(gram: np.ndarray, products: np.ndarray, summed: bool) -> np.nda
             while True:
                 for t in range(k):
                     target[t], ones[t] = b[free[t]], 1.0
-                _substitute(factor, k, target)
+                substitute(factor, k, target)
                 if summed:
-                    _substitute(factor, k, ones)
+                    substitute(factor, k, ones)
                     shift = (1.0 - target[:k].sum()) / ones[:k].sum()
                     for t in range(k):
                         target[t] += shift * ones[t]

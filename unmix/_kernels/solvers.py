@@ -3,9 +3,15 @@
 import numpy as np
 
 from unmix._kernels.active_set import solve_dual, solve_primal
+from unmix._kernels.large_library import LargeLibrary
 
 # Beyond this condition number of the endmembers, the dual method's inverse loses too many digits.
 _DUAL_CONDITION = 1e4
+# The dual method's work grows with the abundances that end at zero, and the primal one's with the others.
+# Beyond this many endmembers, the dual one takes only the pixels that start with few negative abundances.
+_FEW, _NEGATIVE_SHARE = 32, 0.25
+# Beyond this many endmembers, their Gram matrix outgrows the cache, and is not formed.
+_MANY = 1200
 
 
 class Solver:
@@ -32,23 +38,41 @@ class Solver:
         self._unmixing = (left / values).T
         self._centre = np.full(n, summed / n)
         self._dual = rank == n - summed > 0 and values[0] < _DUAL_CONDITION * values[-1]
-        self._inverse = self._unmixing.T @ self._unmixing
-        self._gram = self._corners @ self._corners.T
-        if summed:
-            self._gram += self._gram.diagonal().mean() or 1.0
+        if bounded and self._dual:
+            self._inverse = self._unmixing.T @ self._unmixing
+        if bounded and n > _MANY:
+            lift = float(np.mean(np.sum(self._corners**2, axis=1)) or 1.0)
+            self._large = LargeLibrary(self._corners, lift * summed)
+        elif bounded:
+            self._gram = self._corners @ self._corners.T
+            if summed:
+                self._gram += self._gram.diagonal().mean() or 1.0
 
     def solve(self, coordinates: np.ndarray) -> np.ndarray:
         """Return the abundances `(pixels, n)` of pixels given as `(pixels - origin) @ basis`."""
         if self.bounded and not self._dual:
-            return solve_primal(self._gram, coordinates @ self._corners.T, self.summed)
+            return self._by_primal(coordinates)
         abundances = coordinates @ self._unmixing
         abundances += self._centre
-        if self.bounded:
-            unsettled = solve_dual(self._inverse, abundances, self.summed)
-            if unsettled.any():
-                products = coordinates[unsettled] @ self._corners.T
-                abundances[unsettled] = solve_primal(self._gram, products, self.summed)
+        if self.bounded and (unsettled := self._by_dual(abundances)).any():
+            abundances[unsettled] = self._by_primal(coordinates[unsettled])
         return abundances
+
+    def _by_dual(self, abundances: np.ndarray) -> np.ndarray:
+        """Bound the abundances in place, and flag the pixels that are left to the primal method."""
+        if abundances.shape[1] <= _FEW:
+            return solve_dual(self._inverse, abundances, self.summed)
+        unsettled = np.mean(abundances < 0, axis=1) > _NEGATIVE_SHARE
+        if len(rows := np.flatnonzero(~unsettled)):
+            near = abundances[rows]
+            unsettled[rows] = solve_dual(self._inverse, near, self.summed)
+            abundances[rows] = near
+        return unsettled
+
+    def _by_primal(self, coordinates: np.ndarray) -> np.ndarray:
+        if len(self._corners) > _MANY:
+            return self._large.solve(coordinates)
+        return solve_primal(self._gram, coordinates @ self._corners.T, self.summed)
 
     def squared_error(self, coordinates: np.ndarray, norms: np.ndarray, abundances: np.ndarray) -> np.ndarray:
         """Return each pixel's squared residual, given its squared distance from `origin`."""
