@@ -1,17 +1,16 @@
 """The table and the index page of an output folder."""
 
-import csv
-import io
 import itertools
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from unmix._files.text import as_text
 from unmix._pipeline.report import write_index
+from unmix._pipeline.result.csv_file import csv_bytes
 from unmix._pipeline.result.folders import locked, writing
 from unmix._pipeline.result.record import REPORT, Record, Row, read_record
+from unmix._writers.renaming import replace
 
 _HEADER = ",".join(Row.__annotations__).encode() + b"\n"
 _INDEX_MARK = b"<!-- The index of an unmix batch. Each run replaces it. -->\n"
@@ -60,13 +59,14 @@ def write_tables(out: Path, rows: Sequence[Row], report: bool) -> list[Path]:
     places = [table, index] if report or index.exists() else [table]
     with locked(out / "summary.csv") as folder, writing(table):
         rows = [*rows, *_other_rows(out, {(row["scene"], row["input"]) for row in rows})]
-        (folder / table.name).write_bytes(_csv(rows))
+        (folder / table.name).write_bytes(csv_bytes([Row.__annotations__, *(row.values() for row in rows)]))
         if index in places:
             write_index(folder / index.name, rows)
             with open(folder / index.name, "ab") as page:
                 page.write(_INDEX_MARK)
         for place in places:
-            (folder / place.name).replace(place)
+            with writing(place):
+                replace(folder / place.name, place)
     return places
 
 
@@ -88,15 +88,3 @@ def _other_rows(out: Path, listed: set[tuple[str, str]]) -> Iterator[Row]:
             with suppress(LookupError, TypeError):  # A later format, or a record that was edited.
                 if (name, record["input"]["path"]) not in listed:
                     yield row_of(name, record, "skipped")
-
-
-def _csv(rows: Sequence[Row]) -> bytes:
-    def cell(value: object) -> object:
-        # The csv module quotes only the line ends that it is told to write.
-        return as_text(value.replace("\r", " ")) if isinstance(value, str) else value
-
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(cell, row.values()) for row in rows)
-    body = text.getvalue().encode(errors="backslashreplace")
-    # Without a byte-order mark, Excel reads UTF-8 as the local code page.
-    return (b"" if body.isascii() else b"\xef\xbb\xbf") + _HEADER + body

@@ -10,20 +10,16 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from unmix._errors import UnmixError
+from unmix._pipeline.result.locks import Busy, lock
 from unmix._pipeline.result.record import KNOWN_FILES, RECORD, STYLE_SUFFIX, looks_like_result, read_record
+from unmix._writers.renaming import replace
 
 _LEFT_OVER = re.compile(r"\.(.+)\.unmix-(lock|new|old)", re.S)
 _PLAIN_NAME = re.compile(r"[^./\\:\0][^/\\:\0]*")
-
-
-class Busy(Exception):
-    """Another run holds the lock."""
 
 
 @contextmanager
@@ -69,7 +65,9 @@ def workshop(place: Path) -> Path:
 @contextmanager
 def locked(place: Path, wait: bool = True) -> Iterator[Path]:
     """Hold the lock of a name, and yield an empty folder in which to build what goes there."""
-    with _lock(_hidden(place, "lock"), wait):
+    with ExitStack() as stack:
+        with writing(place.parent):
+            stack.enter_context(lock(_hidden(place, "lock"), wait))
         try:
             with writing(place):
                 _tidy(place)
@@ -78,32 +76,6 @@ def locked(place: Path, wait: bool = True) -> Iterator[Path]:
         finally:
             with suppress(OSError):  # The next run tries again.
                 _tidy(place)
-
-
-@contextmanager
-def _lock(path: Path, wait: bool) -> Iterator[None]:
-    lock = FileLock(path, timeout=-1 if wait else 0)
-    with writing(path.parent):
-        while True:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with open(path, "ab") as pinned:
-                try:
-                    lock.acquire()
-                except Timeout:
-                    raise Busy from None
-                except FileNotFoundError:  # filelock 3.15 looks for the file, and only then opens it.
-                    continue
-                # Each holder removes the file, and a lock on a removed file keeps nobody out.
-                with suppress(FileNotFoundError):
-                    if os.path.samestat(os.fstat(pinned.fileno()), path.stat()):
-                        break
-                lock.release()
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            path.unlink()
-        lock.release()
 
 
 def own_files(place: Path) -> set[str] | None:
@@ -144,22 +116,28 @@ def publish(built: Path, place: Path) -> None:
     check_replaceable(place, os.listdir(built))
     with writing(place):
         if place.exists():
-            place.rename(_hidden(place, "old"))
-        built.rename(place)
+            replace(place, _hidden(place, "old"))
+        replace(built, place)
 
 
 def _tidy(place: Path) -> None:
     """Finish or undo a replacement, from whatever step it reached."""
     old = _hidden(place, "old")
+    _remove(workshop(place))
     if old.exists() and not place.exists():
-        old.rename(place)
+        replace(old, place)
     if old.exists():
         ours = own_files(old) or KNOWN_FILES
         # A GIS's statistics and overviews of the old maps would be taken for those of the new.
         stale = {name + suffix for name in ours for suffix in ("", ".aux.xml", ".ovr")}
         for name in set(os.listdir(old)) - stale:
-            (old / name).replace(place / name)
-    for folder in (old, workshop(place)):
-        if folder.exists():
-            (folder / RECORD).unlink(missing_ok=True)
-            shutil.rmtree(folder)
+            replace(old / name, place / name)
+        # Half removed under its own name, it could not tell our files from the user's.
+        replace(old, workshop(place))
+        _remove(workshop(place))
+
+
+def _remove(folder: Path) -> None:
+    if folder.exists():
+        (folder / RECORD).unlink(missing_ok=True)
+        shutil.rmtree(folder)
