@@ -25,7 +25,8 @@ class _Program(click.Group):
     """Ends every failure with one line, and the status 1, or 2 for wrong usage."""
 
     def main(self, *args: Any, **extra: Any) -> NoReturn:  # type: ignore[override]
-        extra["standalone_mode"] = False
+        # On Windows click would expand even a quoted glob, and a product's masks would then count as scenes.
+        extra |= {"standalone_mode": False, "windows_expand_args": False}
         try:
             with _as_a_program(), _little_collecting():
                 sys.exit(super().main(*args, **extra) or 0)
@@ -34,6 +35,8 @@ class _Program(click.Group):
             status, text = 2, f"{error.format_message()} See `{command} --help`."
         except UnmixError as error:
             status, text = 2 if isinstance(error, UsageError) else 1, cause(error)
+        except (OSError, MemoryError) as error:  # Such as a full disk under redirected output.
+            status, text = 1, cause(error)
         except click.Abort:
             status, text = 130, "Interrupted. Finished scenes are kept; the same command does the rest."
         complain("Error", text)
