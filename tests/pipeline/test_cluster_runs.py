@@ -1,20 +1,25 @@
 """A real scheduler with two worker processes on loopback gives what threads give."""
 
+import importlib
 import os
+import queue
+import shutil
 import signal
 import socket
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from pipeline.little_scenes import mixture, read_map, record_of, write_scene
+from pipeline.little_scenes import QUICK, contents, mixture, read_map, record_of, write_library, write_scene
 
 import unmix
 from unmix._cli import main
+from unmix._pipeline.batch import connection
 from unmix._pipeline.batch.resources import Resources
 from unmix._pixels.survey import SAMPLE_PIXELS
-from unmix._registry import registry
+from unmix._registry import Entry, registry
 
 distributed = pytest.importorskip("distributed")
 
@@ -96,8 +101,131 @@ def test_a_plugin_on_the_active_client_even_if_a_worker_dies(cluster, scene, plu
     assert_same(tmp_path / "threads" / "scene", tmp_path / "cluster" / "scene")
 
 
+@pytest.fixture
+def batch(tmp_path):
+    return [
+        write_scene(tmp_path / "in" / f"{name}.tif", seed) for seed, name in enumerate(["a", "fatal", "b"])
+    ]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "-n 3 --method spa",
+        "-n 3 --method spa --shared-endmembers --no-report",
+        "--library LIBRARY --mesma name --no-report",
+        "--library LIBRARY --cover kind --shared-endmembers --no-report",
+        "--library LIBRARY --solver bilinear --solver-option iterations=2 --no-report",
+        "--library LIBRARY --solver even --solver-option total=0.5 --no-report",
+    ],
+)
+def test_whole_scenes_come_back_as_the_same_bytes(cluster, batch, tmp_path, monkeypatch, flags):
+    def even(endmembers, total):
+        return lambda values: np.full((len(values), len(endmembers)), total / len(endmembers))
+
+    def run(*more):
+        result = CliRunner().invoke(main, list(map(str, ["run", *batch[:2], "-o", out, *words, *more])))
+        assert result.exit_code == 0 and "one at a time" not in result.output, result.output
+        found = contents(out)
+        shutil.rmtree(out)
+        return found
+
+    if "bilinear" in flags:
+        pytest.importorskip("unmix_bilinear")
+    monkeypatch.setattr(registry(), "entries", list(registry().entries))
+    unmix.register_solver("even", even)
+    out, library = tmp_path / "out", write_library(tmp_path / "library.csv")
+    words = [library if word == "LIBRARY" else word for word in flags.split()]
+    expected = run("--workers", 1)
+    monkeypatch.setattr("unmix._pipeline.batch.runner.carry_out", None)  # Only in this process.
+    assert run("--scheduler", cluster.scheduler_address) == expected
+
+
+def test_a_wrong_option_that_workers_meet_is_one_error(cluster, batch, tmp_path):
+    with pytest.raises(ValueError, match="scale is 0"):
+        unmix.run(batch, tmp_path / "out", **QUICK, scale=0, scheduler=cluster.scheduler_address)
+
+
+def test_a_function_that_collects_does_so_in_the_callers_process(cluster, batch, tmp_path, monkeypatch):
+    counts = []
+
+    def counting(pixels, n):
+        counts.append(pixels.count)
+        return [1, 12, 23]
+
+    monkeypatch.setattr(registry(), "entries", list(registry().entries))
+    unmix.register_extractor("counting", counting)
+    options = {"n": 3, "method": "counting", "report": False}
+    unmix.run(batch, tmp_path / "out", **options, scheduler=cluster.scheduler_address)
+    assert counts == [120] * 3
+
+
+def test_a_scene_that_kills_its_worker_fails_alone(cluster, batch, tmp_path, monkeypatch):
+    write_scene(batch[1], shape=(5, 5))
+    home, log = os.getpid(), str(tmp_path / "deaths")
+
+    def deadly(pixels, n):
+        assert os.getpid() != home
+        if pixels.count == 25:
+            with open(log, "a") as file:
+                file.write("x")
+            os._exit(1)
+        return [1, 12, 23]
+
+    monkeypatch.setattr(registry(), "entries", list(registry().entries))
+    unmix.register_extractor("deadly", deadly)
+    with distributed.Client(cluster), pytest.warns(unmix.UnmixWarning) as heard:
+        rows = unmix.run(batch, tmp_path / "out", n=3, method="deadly")
+    assert [row["status"] for row in rows] == ["done", "failed", "done"]
+    assert any("its worker died" in str(warning.message) for warning in heard)
+    assert Path(log).read_text() == "xx"
+
+
+def test_a_reader_that_the_workers_lack_fails_its_scene_and_no_worker(cluster, batch, tmp_path, monkeypatch):
+    (tmp_path / "camera.py").write_text("def window(rows, cols):\n    raise NotImplementedError\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    raster = unmix.Raster(shape=(21, 9, 9), dtype="f4", read=importlib.import_module("camera").window)
+    reader = Entry("reader", "camera", lambda path: raster if "fatal" in path else None, "unmix-camera")
+    monkeypatch.setattr(registry(), "entries", [reader, *registry().entries])
+    with distributed.Client(cluster) as client, pytest.warns(unmix.UnmixWarning) as heard:
+        client.wait_for_workers(2)
+        workers = client.run(os.getpid)
+        rows = unmix.run(batch, tmp_path / "out", **QUICK)
+        assert client.run(os.getpid) == workers
+    assert [row["status"] for row in rows] == ["done", "failed", "done"]
+    assert "No module named 'camera'" in rows[1]["error"] and "one at a time" in str(heard[0].message)
+
+
+def test_a_cluster_decodes_a_lone_scene_once(cluster, tmp_path, monkeypatch):
+    values, log = mixture(shape=(SAMPLE_PIXELS // 100 + 70, 100))[1], str(tmp_path / "reads")
+
+    def window(rows, cols):
+        with open(log, "a") as file:
+            file.write("x")
+        return values[:, rows, cols]
+
+    raster = unmix.Raster(shape=values.shape, dtype="f4", read=window)
+    monkeypatch.setattr(
+        registry(), "entries", [Entry("reader", "a", lambda path: raster, "a"), *registry().entries]
+    )
+    unmix.run(__file__, tmp_path / "out", **QUICK, scheduler=cluster.scheduler_address)
+    assert Path(log).read_text() == "x"
+
+
+def test_the_loss_of_the_last_worker_is_told_while_the_run_waits(monkeypatch):
+    monkeypatch.setattr(connection, "_WATCH_SECONDS", 0.01)
+    monkeypatch.setattr(connection, "warn", (heard := queue.SimpleQueue()).put)
+    client = Mock(run=lambda *call, on_error: {"w": unmix.__version__}, nthreads=dict)
+    client.scheduler.address = "tcp://scheduler"
+    with connection.watched(client):
+        assert "lost its last worker" in heard.get(timeout=30)
+    client.run = lambda *call, on_error: {"w": ModuleNotFoundError()}
+    with pytest.raises(unmix.UnmixError, match="has no unmix"), connection.watched(client):
+        pass
+
+
 def test_a_scheduler_that_is_not_there(scene, tmp_path, monkeypatch):
-    monkeypatch.setattr("unmix._pipeline.batch.resources._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("unmix._pipeline.batch.connection._CONNECT_SECONDS", 0.2)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(unmix.UnmixError, match="Cannot reach a dask scheduler"):

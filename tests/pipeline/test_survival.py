@@ -147,6 +147,25 @@ def test_a_full_disk_damages_no_earlier_result(scenes, victim, tmp_path, limit):
     assert results(tmp_path) == before and not list(tmp_path.glob(".*"))
 
 
+def test_a_full_disk_under_a_batch_gives_one_line_for_each_scene(tmp_path):
+    scenes = [write_scene(tmp_path / f"{k}.tif", k, shape=(60, 70)) for k in range(2)]
+    # The limit admits the draft of a map, and not the map that GDAL writes.
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (50_500, 50_500))"
+    run = start("run", *scenes, "-o", tmp_path / "out", *FLAGS, before=limit)
+    lines = run.communicate()[1].splitlines()
+    assert run.returncode == 1 and len(lines) == 2
+    assert all(line.startswith("Error: ") and "Cannot write" in line for line in lines)
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_under_redirected_output_gives_one_line():
+    with open("/dev/full", "w") as full:
+        run = subprocess.run([sys.executable, "-m", "unmix", "--help"], stdout=full, stderr=subprocess.PIPE)
+    assert run.returncode == 1 and run.stderr.decode().splitlines() == [
+        "Error: OSError: [Errno 28] No space left on device"
+    ]
+
+
 def test_two_runs_at_once_do_each_scene_once(tmp_path):
     scenes = [write_scene(tmp_path / "in" / f"{k}.tif", k) for k in range(6)]
     out = tmp_path / "out"

@@ -1,12 +1,14 @@
 """Where a run computes: its threads, its memory budget and its cluster."""
 
+import math
 import os
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from dataclasses import dataclass, fields
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from dataclasses import dataclass, fields, replace
 from numbers import Integral
+from pathlib import Path
 from typing import Any, Self
 
 import dask
@@ -15,28 +17,27 @@ from dask.utils import parse_bytes
 
 from unmix._compute import active_client, in_this_process, local_threads, show_progress
 from unmix._cube.chunking import CHUNK_BYTES
-from unmix._cube.scratch import copied
-from unmix._errors import UnmixError, UsageError, cause, warn
+from unmix._cube.scratch import copied, held_by_workers
+from unmix._errors import UsageError, warn
 from unmix._files.limits import describe_size
 from unmix._files.paths import locate, redact
+from unmix._pipeline.batch.connection import connected, watched
+from unmix._pipeline.options import ResourceOptions
 
 # The libraries, the writers and the report take this much whatever the scene.
 _FIXED_BYTES = 600 * 10**6
 # A thread holds a chunk as stored, as decoded, and in float64 with its products.
 _COPIES = 6
 _SMALLEST_CHUNK = 4 * 2**20
-_CONNECT_SECONDS = 10
+# What a batch's own process holds while others do its scenes, and what each of those needs at the least.
+_COMMAND_BYTES, _PROCESS_BYTES = 250 * 10**6, _FIXED_BYTES + _COPIES * CHUNK_BYTES
+# Without a budget, a batch leaves the rest of the machine's memory to large blocks and to other programs.
+_SHARE_OF_MACHINE = 0.6
 
 
-@dataclass(frozen=True)
-class Resources:
-    """The keywords of `unmix.run` that change how long it takes, and not what it gives."""
-
-    workers: int | None = None
-    memory: int | str | None = None
-    scheduler: str | None = None
-    scratch: str | os.PathLike[str] | bool | None = None
-    quiet: bool = False
+@dataclass(frozen=True, kw_only=True)
+class Resources(ResourceOptions):
+    """The threads, memory, cluster and scratch folder that a run was given."""
 
     def __post_init__(self) -> None:
         workers = self.workers
@@ -77,19 +78,26 @@ class Resources:
             return None
         if self.scratch is None or self.scratch is True:
             return tempfile.gettempdir()
-        folder = locate(self.scratch, "--scratch")
-        # A cluster's workers may have a folder that this machine lacks.
-        if not os.path.isdir(folder) and not (self.scheduler or active_client()):
-            raise UsageError(
-                f"--scratch is {redact(folder)}, but it must be a local folder that exists, or off."
-            )
-        return folder
+        return locate(self.scratch, "--scratch")
 
     def reading_once(self, cubes: Sequence[xr.DataArray]) -> AbstractContextManager[list[xr.DataArray]]:
         """Yield the cubes, such that all passes together decode or fetch each of them once."""
-        if (folder := self._scratch_folder()) is None or not in_this_process():
-            return nullcontext(list(cubes))
-        return copied(cubes, folder)
+        folder, client = self._scratch_folder(), active_client()
+        if folder is not None and client is not None:
+            return held_by_workers(cubes, client)
+        return copied(cubes, folder) if folder and in_this_process() else nullcontext(list(cubes))
+
+    def processes(self) -> int:
+        """Return how many scenes this machine has the threads and the memory for at once."""
+        room = self._room()
+        budget = _SHARE_OF_MACHINE * _machine_bytes() if room is None else room + _FIXED_BYTES
+        return int(max(1, min(local_threads(), (budget - _COMMAND_BYTES) / _PROCESS_BYTES)))
+
+    def shared_by(self, processes: int) -> Self:
+        """Return the resources with the share of the budget that each of some processes has."""
+        if (room := self._room()) is None:
+            return self
+        return replace(self, memory=(room + _FIXED_BYTES - _COMMAND_BYTES) // processes)
 
     @contextmanager
     def active(self) -> Iterator[None]:
@@ -101,7 +109,14 @@ class Resources:
             if self.workers is not None:
                 stack.enter_context(dask.config.set(num_workers=int(self.workers)))
             if self.scheduler is not None:
-                stack.enter_context(_connect(self.scheduler))
+                stack.enter_context(connected(self.scheduler))
+            if (client := active_client()) is not None:
+                stack.enter_context(watched(client))
+            # A cluster's workers may have a folder that this machine lacks.
+            elif (folder := self._scratch_folder()) and not os.path.isdir(folder):
+                raise UsageError(
+                    f"--scratch is {redact(folder)}, but it must be a local folder that exists, or off."
+                )
             yield
 
     def chunks(self) -> str | None:
@@ -124,20 +139,12 @@ class Resources:
         return dask.config.set(num_workers=max(1, min(threads, local_threads())))
 
 
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise UsageError("--scheduler needs dask.distributed. Install it: pip install distributed") from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise (UsageError if isinstance(error, ValueError) else UnmixError)(
-            redact(
-                f"Cannot reach a dask scheduler at {address} ({cause(error)}). "
-                "Give the address that it printed, such as tcp://127.0.0.1:8786."
-            )
-        ) from None
-    if not client.nthreads():
-        warn(f"The scheduler at {redact(address)} has no workers yet. The run waits for them.")
-    return client
+def _machine_bytes() -> float:
+    """Return the memory of this machine or of its container, where that can be known."""
+    limits = [math.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(ValueError, OSError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits)
