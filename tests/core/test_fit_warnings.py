@@ -99,3 +99,12 @@ def test_a_part_of_the_scene_that_fits_badly_is_placed(tmp_path):
     row, col = map(int, re.search(r"row (\d+), column (\d+)", warning).groups())
     assert 28 <= row < 38 and 5 <= col < 15
     assert "fits badly" in (tmp_path / "s" / "report.html").read_text()
+
+
+@pytest.mark.parametrize("normalize", [False, True])
+def test_the_noise_of_a_dark_lake_is_no_bad_fit(tmp_path, normalize):
+    cube = CUBE.copy()
+    cube[:, :8] = 0.02 * cube[:, :8] + np.random.default_rng(0).normal(0, 0.005, cube[:, :8].shape)
+    scene, library = write_scene(tmp_path / "s.tif", cube=cube), write_library(tmp_path / "l.csv")
+    unmix.run(scene, tmp_path, library=library, solver="nnls", normalize=normalize, report=False)
+    assert record_of(tmp_path / "s")["warnings"] == []

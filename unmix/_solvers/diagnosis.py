@@ -26,13 +26,17 @@ _SOME, _FEWEST = 0.01, 5
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """A solver's `fractions` and `rmse` for finite pixels `values`, on the same bands as `spectra`."""
+    """A solver's `fractions` and `rmse` for finite pixels `values`, on the same bands as `spectra`.
+
+    If the pixels are `normalized`, `lengths` are those that they had before.
+    """
 
     spectra: np.ndarray
     values: np.ndarray
     fractions: np.ndarray
     rmse: np.ndarray
-    normalized: bool = False
+    lengths: np.ndarray
+    normalized: bool
 
     @cached_property
     def _levels(self) -> np.ndarray:
@@ -119,7 +123,8 @@ class Diagnosis:
     def misfits(self) -> np.ndarray:
         """Mark the pixels whose shapes fit far worse than the rest, if they are more than a few."""
         # A dark pixel is judged by the scene's level, since noise is most of its own.
-        poor = _POOR * np.maximum(self._levels, np.median(self._levels))
+        judged = np.maximum(self.lengths, np.median(self.lengths)) / np.sqrt(self.values.shape[1])
+        poor = _POOR * judged / (np.where(self.lengths > 0, self.lengths, 1) if self.normalized else 1)
         marked = self.rmse > poor
         if marked.sum() >= (needed := max(_FEWEST, _SOME * len(marked))):
             unshaded = self._unshaded[1]
@@ -142,7 +147,7 @@ class Diagnosis:
     def of(spectra: np.ndarray, values: np.ndarray, layers: np.ndarray, normalized: bool) -> "Diagnosis":
         """Take the layers `(pixels, layers)` of a `Fitter`, whose RMSE is in the units of `values`."""
         n, rmse = len(spectra), layers[:, len(spectra)]
-        if not normalized:
-            return Diagnosis(spectra, values, layers[:, :n], rmse)
         lengths = np.linalg.norm(values, axis=1)
-        return Diagnosis(spectra, unit(values), layers[:, :n], rmse / np.where(lengths > 0, lengths, 1), True)
+        if normalized:
+            values, rmse = unit(values), rmse / np.where(lengths > 0, lengths, 1)
+        return Diagnosis(spectra, values, layers[:, :n], rmse, lengths, normalized)
