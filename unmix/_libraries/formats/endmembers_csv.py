@@ -7,7 +7,6 @@ import csv
 import io
 import os
 import re
-import uuid
 from pathlib import Path
 
 import numpy as np
@@ -65,19 +64,15 @@ def write_endmembers(endmembers: xr.DataArray, path: str | os.PathLike[str]) -> 
     )
     text = "\n".join([header.getvalue()[:-2], *rows, ""])
     # Without a byte-order mark, Excel reads UTF-8 as the local code page.
-    _write_whole(Path(path), text.encode("utf-8" if text.isascii() else "utf-8-sig"))
-
-
-def _write_whole(path: Path, content: bytes) -> None:
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        try:
-            partial.write_bytes(content)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        Path(path).write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
     except OSError as error:
         raise UnmixError(f"Cannot write {path}: {error.strerror}.") from error
+
+
+def may_be_ours(text: str) -> bool:
+    """Tell whether some text starts as our files do, in which a name may say anything."""
+    return re.match(r'"?band"?[,;\t]', text) is not None
 
 
 def from_table(table: Table) -> Spectra | None:
