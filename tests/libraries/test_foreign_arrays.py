@@ -35,8 +35,9 @@ LANDSAT = packed(scale_factor=2.75e-5, add_offset=-0.2)
         packed(SCALES, scales=tuple(SCALES), offsets=(-0.2,) * 14),
         packed(1e-4, 0, scale_factor=1.0, reflectance_scale_factor="10000"),
         LANDSAT.copy(data=VALUES),
+        packed(1e-5, 0, scale_factor=1e-5, _Unsigned="true").astype("i2"),
     ],
-    ids=["cf", "lazy", "masked", "for each band", "envi", "applied already"],
+    ids=["cf", "lazy", "masked", "for each band", "envi", "applied already", "unsigned"],
 )
 def test_scale_and_offset_are_applied_once(array):
     assert_allclose(unmix.abundances(array, SPECTRA, "nnls").abundance, FRACTIONS, atol=1e-3)
@@ -50,7 +51,12 @@ def test_scales_follow_a_choice_of_bands():
 
 @pytest.mark.parametrize(
     "attrs",
-    [{"nodatavals": (7,) * 14}, {"_FillValue": 1, "missing_value": 7}, {"nodata": 7, "scale_factor": 0.1}],
+    [
+        {"nodatavals": (7,) * 14},
+        {"data ignore value": "7"},
+        {"_FillValue": 1, "missing_value": 7},
+        {"nodata": 7, "scale_factor": 0.1},
+    ],
 )
 def test_fill(attrs):
     array = packed(**attrs)
@@ -81,6 +87,9 @@ def test_programs_that_work_in_stored_units_keep_their_fractions(tmp_path):
         ("wavelength", {"wavelength": (1e7 / NM, {"units": "cm-1"})}, {}),
         ("band", {"band": (NM * 1e-9, {"units": "m"})}, {}),
         ("band", {"band": NM}, {}),
+        ("wave", {"wave": NM}, {}),
+        ("band", {"wavelength": NM.astype(str)}, {}),
+        ("band", {"wavelength": [f"{nm} nm" for nm in NM]}, {}),
         ("band", {}, {"wavelength": "{" + ", ".join(map(str, NM)) + "}"}),
         ("band", {}, {"long_name": tuple(f"{nm} nm" for nm in NM)}),
     ],

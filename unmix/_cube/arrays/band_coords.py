@@ -12,8 +12,8 @@ from unmix._files.wavelengths import is_unit, to_nanometres, widths_to_nanometre
 
 _UNIT = r"(_(?P<unit>nm|um|microns?))?"
 _WAVELENGTH = re.compile(
-    r"(((band|sensor_band_central|cent(er|re|ral))_)?(radiation_)?(wavelengths?|wvl?|wls?|lambda)(_3d)?"
-    r"|wavelength_cent(er|re)s?|band_cent(er|re)s?)" + _UNIT
+    r"(((bands?|sensor_band_central|cent(er|re|ral))_)?(radiation_)?(wavel(en(gths?)?)?|wvl?|wls?|lambda)(_3d)?"
+    r"|wavelength_cent(er|re)s?|band_cent(er|re)s?|wave|cwl)" + _UNIT
 )
 _FWHM = re.compile(r"(fwhms?|full_width_half_max(imum)?|band_?widths?)" + _UNIT)
 _GOOD = re.compile(r"good_(bands?|wavelengths?)|bbl")
@@ -36,6 +36,9 @@ def with_band_coords(array: xr.DataArray, label: Any = "band") -> xr.DataArray:
     centres, unit = _stated(array, _WAVELENGTH)
     if centres is None and labels is not None and is_unit(_unit(labels.attrs) or ""):
         centres, unit = numbers(labels.values), _unit(labels.attrs)
+    if centres is None and "wavelength" in array.coords and array["wavelength"].dims == ("band",):
+        centres, unit = wavelengths_in([str(text) for text in array["wavelength"].values]), "nm"
+        array = array.drop_vars("wavelength")  # It is text, such as "450 nm".
     if centres is None and names:
         centres, unit = wavelengths_in(names), "nm"
     if centres is not None and (wavelength := to_nanometres(centres, unit)) is not None:
@@ -46,14 +49,18 @@ def with_band_coords(array: xr.DataArray, label: Any = "band") -> xr.DataArray:
     coords = {
         key: ("band", values, {"units": "nm"})
         for key, values in coords.items()
-        if values is not None
-        and not (key in array.coords and np.array_equal(array[key], values, equal_nan=True))
+        if values is not None and not _has(array, key, values)
     }
     if flags := [values != 0 for _, values, _ in _candidates(array, _GOOD)]:
         coords["good_band"] = ("band", np.all(flags, axis=0))
     if names and "band_name" not in array.coords and (real := real_names(names)):
         coords["band_name"] = ("band", list(real))
     return array.assign_coords(coords)
+
+
+def _has(array: xr.DataArray, key: str, values: np.ndarray) -> bool:
+    numeric = key in array.coords and array[key].dtype.kind in "iuf"
+    return numeric and np.array_equal(array[key], values, equal_nan=True)
 
 
 def _key(name: Any) -> str:

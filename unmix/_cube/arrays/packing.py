@@ -14,7 +14,8 @@ from unmix._errors import warn
 # The attribute of an input's labels that holds its `Packing`.
 PACKING = "unmix_packing"
 
-_FILLS = ("_FillValue", "nodata", "missing_value", "nodatavals", "data_ignore_value", "Data_Ignore_Value")
+_FILLS: tuple[str, ...] = ("_FillValue", "fill_value", "nodata", "missing_value", "nodatavals")
+_FILLS += ("data_ignore_value", "data ignore value", "Data_Ignore_Value")
 # ENVI and NEON state what to divide by.
 _DIVISORS = ("reflectance_scale_factor", "reflectance scale factor", "Scale_Factor")
 _SCALES, _OFFSETS = ("scale_factor", "scales"), ("add_offset", "offsets")
@@ -116,6 +117,9 @@ def packing_of(array: xr.DataArray, stored: Any) -> Packing:
         fill for key in _FILLS if (fill := _first(array, (key,))) is not None and np.isfinite(fill).any()
     ]
     marks = np.unique(fills, axis=0) if fills else np.empty((0, len(ones)))
+    # NetCDF 3 has no unsigned types, so it stores their bits as signed ones.
+    if stored.dtype.kind == "i" and str(array.attrs.get("_Unsigned")).lower() == "true":
+        stored, marks = stored.astype(f"u{stored.dtype.itemsize}"), marks % 256.0**stored.dtype.itemsize
     offset = 0 * ones if offset is None else np.nan_to_num(offset)
     packing = Packing(stored, scale, offset, marks)
     return Packing(stored, ones, 0 * ones, marks) if packing.scaled and packing.was_applied() else packing
