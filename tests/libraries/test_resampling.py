@@ -111,3 +111,14 @@ def test_a_broad_band_is_as_wide_as_its_fwhm_where_the_library_ends_beside_it():
     found = resample(spectra(FINE, surface(FINE)), spectra([500, 700, 900], fwhm=[50, 50, 190]))
     assert_allclose(found[0, :2], sensed(np.array([500, 700]), 50), atol=1e-5)
     assert_allclose(found[0, 2], surface(FINE)[np.abs(FINE - 900) <= 95].mean())
+
+
+def test_a_multispectral_library_at_nominal_centres_keeps_every_band():
+    nominal, values = (
+        np.array([480.0, 560, 655, 865, 1610, 2200]),
+        np.array([[0.04, 0.1, 0.05, 0.5, 0.3, 0.14]]),
+    )
+    centres, widths = [482.0, 561.4, 654.6, 864.7, 1608.9, 2200.7], [60.0, 57, 37, 28, 85, 187]
+    library = xr.DataArray(values, {"wavelength": ("band", nominal)}, ("endmember", "band"))
+    scene = xr.DataArray(np.zeros(6), {"wavelength": ("band", centres), "fwhm": ("band", widths)}, "band")
+    assert_allclose(resample(library, scene), values, atol=0.002)

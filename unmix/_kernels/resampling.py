@@ -77,7 +77,8 @@ def resample_spectra(
 
     A target band takes a Gaussian mean where the source is finer than it and covers its response. A broad
     band whose tails are not covered takes the mean across its width. Any other takes the line between its
-    two neighbours. It is NaN outside the source's range, in a wide gap and beside a NaN.
+    two neighbours. It is NaN outside the source's range, in a wide gap and beside a NaN, unless
+    it is broad and a band of a source as coarse lies in the middle half of it.
     """
     values, source, origin = _ascending(values, source)
     if len(source) < 2:
@@ -93,6 +94,10 @@ def resample_spectra(
     matched = miss <= _tolerance(source, target)
     one_sensor = np.unique(nearest[matched]).size == len(source)
     on_a_band = matched if one_sensor or matched.all() else miss <= 1e-3
+    # A multispectral library may give a band's nominal centre, where the scene gives its measured one.
+    apart = np.minimum(np.r_[np.inf, steps], np.r_[steps, np.inf])[nearest]
+    nominal = (target_fwhm > _BROAD) & (miss <= target_fwhm / 4) & (apart >= target_fwhm / 2)
+    on_a_band = on_a_band | (nominal & np.isnan(result).all(axis=0))
     result[:, on_a_band] = values[:, nearest[on_a_band]]
     if one_sensor:
         return result
