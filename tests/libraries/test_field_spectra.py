@@ -60,6 +60,12 @@ def relab():
     ).encode()
 
 
+def splib06():
+    head = "USGS Digital Spectral Library splib06a\n\nline 15 title\n---------\n"
+    body = rows("{:15.6f}{:15.6f}{:15.6f}", NM / 1000, LEAF, 0 * NM).replace("       0.000000", "*" * 15, 1)
+    return f"{head}Oak leaf QU-1     W1R1Ba AREF\ncopy of splib05a r 7\n{body}".encode()
+
+
 FILES = {"a.sed": sed(), "a.sig": sig(), "a.asd": asd(), "a.spectrum.txt": ecostress()}
 FILES |= {"splib07a_a.txt": usgs(), "a.tab": relab()}
 SAVINGS = {
@@ -160,7 +166,21 @@ def test_a_damaged_file_is_told_or_right_in_its_other_bands(save, name):
         assert at in unchecked or (len(library) == 1 and right >= len(NM) - 2), (at, piece)
 
 
+def test_the_older_usgs_library(save):
+    for saving in SAVINGS.values():
+        assert_leaf(library := read_library(save("a.asc", saving(splib06().decode()))))
+        assert library.endmember.item() == "Oak leaf QU-1"
+    for size in np.random.default_rng(0).integers(len(splib06()), size=40):
+        try:
+            library = read_library(save("a.asc", splib06()[:size]))
+        except UnmixError as error:
+            assert "a.asc" in str(error)
+        else:  # The format states no length.
+            assert_allclose(library[0], LEAF[: library.shape[1]])
+
+
 def test_sed_columns(save):
+    assert_leaf(read_library(save("a.sed", sed()[sed().index(b"Data:") :])))
     assert_leaf(read_library(save("a.sed", sed(heading="Tgt./Ref. %"))))
     assert_leaf(read_library(save("a.sed", sed(heading="Reflect. [1.0]", factor=1))))
     with pytest.warns(UnmixWarning, match="no reflectance column"):

@@ -209,6 +209,7 @@ def test_a_layer_drawn_over_an_image_without_a_grid(tmp_path):
         "name,x,y\na,366105,5805925\nb,366627,5805487\n",
         "Plots of May\nX;Y;Name\n366105,0;5805925,5;a\n366627,2;5805487,0;b\n",
         "site\tLatitude\tLongitude\na\t{1}\t{0}\nb\t{3}\t{2}\n",
+        "site,lon_dd,lat_dd\na,{0},{1}\nb,{2},{3}\n",
         "name,x,y\na,{0},{1}\nb,{2},{3}\n",
         "name,Row,Col\n,px,px\na,2,3\nb,17,20\n",
     ],
@@ -227,6 +228,7 @@ def test_a_csv_of_points(tmp_path, text):
     [
         "name,x,y,450,550,650\na,366105,5805925,0.1,0.2,0.3\n",
         "name,lon,lat,B2,B3,B4\na,13,52,0.1,0.2,0.3\n",
+        "band,x,y\n1,0.1,0.2\n2,0.2,0.3\n",
         "wavelength,x,y\n450,0.1,0.2\n550,0.2,0.3\n",
         "x,y\n" + "".join(f"{nm},0.2\n" for nm in range(400, 900, 50)),
     ],
@@ -293,3 +295,35 @@ def test_a_damaged_file_gives_spectra_or_an_error(tmp_path, name):
         except unmix.UnmixError:
             continue
         assert ((library >= VALUES.min()) & (library <= VALUES.max())).all()
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "cause"),
+    [
+        (sample_spectra, "name,lat,lon\na,-117,36\n", "'-117' on line 2, where a longitude or a latitude"),
+        (sample_spectra, "name,row,col\na,2.5,3\n", "'2.5' on line 2, where the whole number"),
+        (lambda _, path: unmix.read_library(path), "id,x,y\n1,366105,5805925\n2,366627,5805487\n", "places"),
+    ],
+)
+def test_a_fault_in_a_csv_of_points_is_named(tmp_path, read, text, cause):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(unmix.UnmixError, match=cause):
+        read(cube_on(), tmp_path / "a.csv")
+
+
+def test_a_shapefile_without_some_of_its_files(tmp_path):
+    path = save(tmp_path / "a.shp", on_map(DRAWN[:2]), {"seen": [True, False], "kind": ["Forêt", "Süd"]})
+    path.with_suffix(".cpg").unlink()
+    assert sample_spectra(cube_on(), path).endmember.values.tolist() == ["Forêt", "Süd"]
+    path.with_suffix(".shx").unlink()
+    with pytest.raises(unmix.UnmixError, match=r"no \.shx file"):
+        sample_spectra(cube_on(), path)
+
+
+@pytest.mark.parametrize(("name", "crs"), [("a.gpkg", 3035), ("a.shp", 31468), ("a.geojson", 4326)])
+def test_a_mask_in_any_crs(tmp_path, name, crs):
+    with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 24, 20, 5, UTM, PLAIN, "float32") as file:
+        file.write(VALUES)
+    mask = save(tmp_path / name, on_map(DRAWN[2:], crs=f"EPSG:{crs}"), crs=f"EPSG:{crs}")
+    kept = np.argwhere(np.isfinite(unmix.open_cube(tmp_path / "a.tif", mask=mask)[0].values))
+    assert kept.tolist() == [[row, col] for row in range(10, 13) for col in range(6, 10)]

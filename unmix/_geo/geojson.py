@@ -5,6 +5,7 @@ without an error.
 """
 
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -37,10 +38,8 @@ def read_geojson(path: str) -> tuple[CRS, list[Any], dict[str, list[Any]]]:
         limits.LIBRARY_VALUES.check(len(rows) * len(keys), name)
         columns = {key: [row.get(key) for row in rows] for key in keys}
     except (*_FAULTS, ShapelyError) as error:
-        raise UnmixError(
-            f"{name} is not valid GeoJSON ({type(error).__name__}: {str(error)[:200]}). "
-            "Save it again from a GIS."
-        ) from None
+        reason = f"an object has no member {error}" if isinstance(error, KeyError) else str(error)[:200]
+        raise UnmixError(f"{name} is not valid GeoJSON ({reason}). Save it again from a GIS.") from None
     return _crs(document.get("crs"), name), geometries, columns
 
 
@@ -66,6 +65,8 @@ def _geometry(item: Any, depth: int = 0) -> Any:
 
     if not item:
         return None
+    if not re.fullmatch(r"(?i)(multi)?(point|linestring|polygon)|geometrycollection", item["type"]):
+        raise ValueError(f"{item['type']!r} is no type of feature or geometry")
     if item["type"] != "GeometryCollection":
         return shape({"type": item["type"], "coordinates": _flat(item["coordinates"])})
     if depth > _MOST_NESTING:

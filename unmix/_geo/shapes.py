@@ -3,8 +3,10 @@
 import os
 import re
 import struct
+import unicodedata
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -29,6 +31,8 @@ _BESIDE_SHAPEFILE = (".shx", ".dbf", ".prj", ".cpg")
 # The second spelling is the one that QGIS shows as a layer's source.
 _LAYER = re.compile(r"(.+\.(?:gpkg|zip|km[lz]))(?::|\|layername=)(.+)", re.IGNORECASE)
 _NAME_COLUMNS = ("name", "label", "title")
+# A cell with a letter in it, other than a time or a truth value.
+_WORDS = re.compile(r"(?!\d{4}-\d\d-\d\dT|(True|False)$).*[^\W\d_]")
 
 _SUBSET = "Save the features that you need as a smaller file."
 _BYTES = limits.Limit(2 * 10**9, "bytes", "a vector file", _SUBSET)
@@ -62,7 +66,7 @@ class Shapes:
     @cached_property
     def names(self) -> list[str]:
         """Each feature's cell in `name`, or else in the first column of words or in `id`, or its number."""
-        worded = [key for key, cells in self.columns.items() if re.search(r"[^\W\d_]", "".join(cells))]
+        worded = [key for key, cells in self.columns.items() if any(map(_WORDS.match, cells))]
         key = self.column(*_NAME_COLUMNS, *worded, "id")
         cells = [""] * len(self.geometries) if key is None else self.columns[key]
         return [cell or f"feature {k + 1}" for k, cell in enumerate(cells)]
@@ -77,7 +81,11 @@ def _text(cell: Any) -> str:
     if isinstance(cell, float | np.floating):
         # A column of whole numbers with a blank in it arrives as floats.
         return "" if np.isnan(cell) else str(cell).removesuffix(".0")
-    return "" if cell is None or isinstance(cell, bytes) else str(cell).strip()
+    text = "" if cell is None or isinstance(cell, bytes) else str(cell).strip()
+    # Without a .cpg file, a Shapefile is read as Latin-1. Text that is also valid UTF-8 was that.
+    with suppress(UnicodeError):
+        text = text.encode("latin-1").decode()
+    return unicodedata.normalize("NFC", text)
 
 
 def split_layer(path: str) -> tuple[str, str | None]:
@@ -188,6 +196,8 @@ def _check_whole(source: str) -> None:
     if (head := first_bytes(table, 12)) or os.path.isfile(table):
         records, header, record = struct.unpack("<4xIHH", head.ljust(12, b"\0"))
         sizes[table] = max(32, header + records * record)
+    if os.path.isfile(source) and not find_beside(Path(source), Path(source).stem, (".shx",)):
+        raise UnmixError(f"{source} has no .shx file beside it. Copy all the files of that name together.")
     for file, stated in sizes.items():
         if (size := size_of(file)) < stated:
             raise UnmixError(

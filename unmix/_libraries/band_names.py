@@ -6,7 +6,9 @@ from collections.abc import Sequence
 _NUMBERED = re.compile(
     r"(?:[a-z0-9]+[_ .-])*?(?:b|band|oa)[_ ]?0*(\d{1,3}a?)(?:_\d0m|_[a-z]+)?", re.IGNORECASE
 )
-_COLOURS = re.compile(r"coastal(aerosol)?|blue|green|yellow|red|rededge\d?|nir\d{0,2}|swir\d{0,2}|cirrus")
+_COLOURS = re.compile(
+    r"(coastal(aerosol|blue)?|blue|green|yellow|red)(\d{3})?|(rededge|nir|swir)\d{0,4}|cirrus|greeni{1,2}"
+)
 _SYNONYMS = {"coastalaerosol": "coastal", "nearinfrared": "nir", "swir16": "swir1", "swir22": "swir2"}
 
 
@@ -16,7 +18,7 @@ def key_of(name: str) -> str:
     for part in (name, remark.rstrip(") ")):
         if match := _NUMBERED.fullmatch(part.strip()[:60]):
             return f"b{match[1].lower()}"
-    letters = re.sub(r"[\W_]+", "", name.casefold())
+    letters = re.sub(r"[\W_]+", "", name.casefold()).removeprefix("band").removesuffix("band")
     return _SYNONYMS.get(letters, letters)
 
 

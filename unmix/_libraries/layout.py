@@ -50,7 +50,7 @@ def _named_bands(table: Table, row: int) -> np.ndarray | None:
     named = table.text[row].copy()
     named[named] = [is_band_name(cell) for cell in table.cells[row, named]]
     keys = [key_of(cell) for cell in table.cells[row, named]]
-    labelled = table.text[row + 1 :, ~named].any() or any(map(_heads_labels, table.cells[row, ~named]))
+    labelled = table.text[row + 1 :, ~named].any() or any(map(heads_labels, table.cells[row, ~named]))
     if len(keys) <= max(1, np.isfinite(table.values[row]).sum()):
         return None
     numbered = [int(key[1:].rstrip("a")) for key in keys if key[1].isdecimal()]
@@ -74,7 +74,8 @@ def _beside_wavelengths(table: Table, row: int, headings: np.ndarray) -> bool:
     return _may_be_wavelengths(first) and _is_axis(first, rest)
 
 
-def _heads_labels(cell: str) -> bool:
+def heads_labels(cell: str) -> bool:
+    """Tell whether a heading is one such as `name`, `class` or `plot id`."""
     return (
         is_name_heading(cell) or role_of(cell) == "wavelength" or bool(_LABEL_HEADING.fullmatch(plain(cell)))
     )
@@ -197,7 +198,7 @@ def orient(table: Table) -> tuple[Table, bool, bool]:
     body = table.values[1:]
     labelled = table.text[1:].all(axis=0).any() and len(body) > 0
     if np.isfinite(headings).sum() > 1:
-        named = any(map(_heads_labels, table.cells[0][table.text[0]]))
+        named = any(map(heads_labels, table.cells[0][table.text[0]]))
         worded = not np.isfinite(table.values[0]).any()
         if _is_axis(headings, body[:, np.isfinite(headings)]) and (worded <= labelled or headings[0] != 1):
             return table, False, True

@@ -7,14 +7,17 @@ import numpy as np
 
 from unmix._errors import UnmixError, warn
 from unmix._files import limits
+from unmix._files.text import quoted
 from unmix._kernels.resampling import resample_spectra
-from unmix._libraries.scale import convention, level
+from unmix._libraries.scale import BRIGHTEST, convention, level
 from unmix._libraries.spectra import Spectra
 
 # In nm: where nearly all scenes have their bands.
 _SOLAR = 350, 2500
 # Materials on one scale leave no wider gap between their levels than this factor.
 _WIDEST_GAP = 10
+# Within one table, which seldom mixes scales, it takes a gap that even water beside soil rarely leaves.
+_PLAIN_GAP = 30
 
 
 def merged(parts: Sequence[Spectra], origins: Sequence[str], name: str) -> Spectra:
@@ -90,6 +93,22 @@ def put_on_one_scale(parts: Sequence[Spectra], origins: Sequence[str]) -> None:
             f"{levels[members[0]]:.4g}, unlike other files of the library, so it was divided by {10**power}. "
             "If that is wrong, save all the files on one scale."
         )
+
+
+def mixed_scales(spectra: Spectra) -> list[str]:
+    """Return a note if some spectra of one table look like fractions and the others are far above them."""
+    peaks = np.fmax.reduce(spectra.values, axis=1, initial=0)
+    order = np.argsort(peaks)
+    low = np.searchsorted(peaks[order], BRIGHTEST)
+    if not 0 < low < len(peaks) or not 0 < _PLAIN_GAP * peaks[order[low - 1]] < level(
+        spectra.values[order[[low]]]
+    ):
+        return []
+    dark, bright = (f"{quoted(spectra.names[k])} reaches {peaks[k]:.4g}" for k in order[[low - 1, low]])
+    return [
+        f"seems to mix scales: {dark} and {bright}. Put its spectra on one scale, or end the names of those "
+        "in percent with (%)"
+    ]
 
 
 def several(first: str, count: int) -> str:

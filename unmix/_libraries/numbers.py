@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 _MISSING = {"", "-", "--", "–", "—", "."}
 _MISSING |= {"na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "null", "none", "nodata"}
-_SIGN = str.maketrans({"−": "-", "–": "-"})
+_SIGN = str.maketrans({"−": "-", "–": "-", "－": "-", "．": "."})
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ \u00a0\u202f\u2009'’]\d{3})+([.,]\d*)?")
 # For each decimal mark: a number that only it explains, and one grouped in thousands by the other mark.
 _DECIMAL = {m: re.compile(rf"[+-]?(\d+[{m}]\d*|[{m}]\d+)([eE][+-]?\d+)?") for m in ".,"}

@@ -20,10 +20,13 @@ from unmix._libraries.table import Table, split_rows, to_table
 _TABLES = (".csv", ".tsv", ".txt")
 # The headings of x and y, best first. Degrees say by themselves where they are.
 _PAIRS = {
-    "degrees": ("lon|long|lng|longitude", "lat|latitude"),
+    "degrees": (
+        "(decimal ?)?(lon|long|lng|longitude)( dd| deg| wgs ?84)?",
+        "(decimal ?)?lat(itude)?( dd| deg| wgs ?84)?",
+    ),
     "map": (
-        "(map |point |utm )?(x|easting|east)( ?coord)?",
-        "(map |point |utm )?(y|northing|north)( ?coord)?",
+        "(map |point |utm )?(x|easting|east)( ?coord| utm| map)?",
+        "(map |point |utm )?(y|northing|north)( ?coord| utm| map)?",
     ),
     "pixels": ("col|column", "row"),
 }
@@ -63,11 +66,14 @@ def _points_table(text: str, name: str) -> tuple[Table, dict[str, list[int]]] | 
 
 def _holds_spectra(table: Table, pairs: dict[str, list[int]]) -> bool:
     """Tell whether coordinates only label the spectra of a library, or are the axes of one plotted curve."""
-    if np.isfinite(band_headings(table, 0)[0]).sum() > 1 or "wavelength" in map(role_of, table.cells[0]):
+    if np.isfinite(band_headings(table, 0)[0]).sum() > 1:
+        return True
+    if {"wavelength", "band"} & set(map(role_of, table.cells[0])):
         return True
     if "map" not in pairs or table.text[1:].any():
         return False
     x = table.values[1:, pairs["map"][0]]
+    x = x[np.isfinite(x)]
     return len(x) >= _LEAST_BANDS and mostly_one_way(x) and 1.2 * x.min() < x.max() < 25_000
 
 
@@ -108,9 +114,13 @@ def _points(table: Table, pairs: dict[str, list[int]]) -> Shapes:
     kind, axes = next(iter(pairs.items()))
     if len(table.cells) > 2 and table.filled[1, axes].all() and not re.search(r"\d", "".join(table.cells[1])):
         table = table.take(np.arange(len(table.cells)) != 1)  # A row of units.
-    if (unknown := np.argwhere(~np.isfinite(table.values[1:, axes]))).size:
-        raise table.fault(unknown[0, 0] + 1, axes[unknown[0, 1]], "where a coordinate is needed. Correct it.")
-    points = [None] * (len(table.cells) - 1) if kind == "pixels" else shapely.points(table.values[1:, axes])
+    body = table.take(slice(1, None), np.array(axes))
+    body.refuse(~np.isfinite(body.values), "where a coordinate is needed. Correct it.")
+    if kind == "degrees":
+        body.refuse(np.abs(body.values) > (360, 90), "where a longitude or a latitude in degrees is needed.")
+    elif kind == "pixels" and len(pairs) == 1:
+        body.refuse(body.values % 1 != 0, "where the whole number of a row or a column is needed.")
+    points = [None] * len(body.values) if kind == "pixels" else shapely.points(body.values)
     headings = {c: cell.strip() for c, cell in enumerate(table.cells[0]) if cell.strip()}
     for other, columns in pairs.items():
         for column, heading in zip(columns, ("col", "row"), strict=True):

@@ -16,16 +16,27 @@ from unmix._libraries.formats import usgs
 from unmix._libraries.formats.asd import is_asd, read_asd
 from unmix._libraries.formats.delimited import read_delimited, read_plot_file
 from unmix._libraries.formats.ecostress import read_ecostress
+from unmix._libraries.formats.endmembers_csv import may_be_ours
 from unmix._libraries.formats.envi import lists_classes, read_envi
 from unmix._libraries.formats.matlab import read_matlab
 from unmix._libraries.formats.relab import read_relab
 from unmix._libraries.formats.sed import read_sed
 from unmix._libraries.formats.sig import read_sig
+from unmix._libraries.merging import mixed_scales
+from unmix._libraries.places import is_places
 from unmix._libraries.spectra import Spectra, to_array
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".asc", ".sed", ".sig", ".asd", ".tab")
 # Each knows its own format by the text, and returns None for any other.
-_TEXT_READERS = (read_sig, read_sed, usgs.read_usgs, read_ecostress, read_relab, read_plot_file)
+_TEXT_READERS = (
+    read_sig,
+    read_sed,
+    usgs.read_usgs,
+    usgs.read_splib06,
+    read_ecostress,
+    read_relab,
+    read_plot_file,
+)
 _OTHER_FORMATS = {
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive. Save the spectra as CSV",
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): "a TIFF image. Give it as the scene",
@@ -59,13 +70,14 @@ def read_library(path: str | os.PathLike[str]) -> xr.DataArray:
     if is_virtual(located):
         raise UsageError(f"{redact(located)} is not a local file, but a library must be. Download it first.")
     name = os.fspath(path)
-    if is_vector(located):
-        raise UnmixError(
-            f"{name} is a vector file, which holds places and no spectra. Take them from a scene with "
-            "unmix.sample_spectra, or give the file with --library."
-        )
     file = Path(name if os.path.lexists(name) else located)
-    return to_array(read_folder(file, _read) if file.is_dir() else _read(file), name)
+    spectra = None if is_vector(located) else read_folder(file, _read) if file.is_dir() else _read(file)
+    if spectra is None or (spectra.wavelength is None and is_places(located)):
+        raise UnmixError(
+            f"{name} is a vector file or a list of points, which holds places and no spectra. Take them "
+            "from a scene with unmix.sample_spectra, or give the file with --library."
+        )
+    return to_array(spectra, name)
 
 
 def library_files(path: str) -> list[str]:
@@ -114,6 +126,7 @@ def _read_by_content(path: Path) -> Spectra:
     if spectra is None:
         spectra = read_delimited(text, name)
         spectra.unnamed |= len(spectra.names) == 1
+        spectra.notes += [] if may_be_ours(text) else mixed_scales(spectra)
     labels = (cell for key, cells in spectra.labels.items() for cell in (key, *cells))
     warn_of_guess(raw, name, [*set(spectra.names) - {path.stem}, *labels])
     return spectra

@@ -23,6 +23,9 @@ _BARE_UNITS = re.compile(r"[nuµμ]m|(nano|micro)met(er|re)s?|microns?")
 _QUANTITY = re.compile(
     r"((abs|absolute|mean|relative) )?(refl\w*|r|rho|albedo|values?|y|spectrum|data)( ?\d+)?"
 )
+_READING = re.compile(
+    r"((norm|raw|white|dark|dn|counts?|(ir)?rad(iance)?|ref(erence)?|target|tgt) ?){1,3}([(\[].*)?"
+)
 _PERCENT = re.compile(r"(%|(?<![^\W_])(per ?cent(age)?|pct|prozent))[\s_]*r?[)\]\s_]*(\.\d+)?$")
 # A share belongs to the name, as in "clay 20%" or "iron 5 wt%".
 _SHARE = re.compile(r"(\d|(^|[\s(_])(\d[\d.,]*\s|wt|vol|mol|mass)\.?\s?)$")
@@ -65,9 +68,10 @@ def unit_of(heading: str) -> str | None:
 
 def says_percent(heading: str) -> bool:
     """Tell whether a heading such as `soil (%)` or `%R` gives percent as its unit."""
-    words = re.sub(
-        r"(?<![^\W_])(refl[a-z]*\.?|albedo)", "", unicodedata.normalize("NFKC", heading[:200]).lower()
-    )
+    words = unicodedata.normalize("NFKC", heading[:200]).lower()
+    if re.match(r"\s*(%|per ?cent|pct)[\s_]*refl", words):
+        return True
+    words = re.sub(r"(?<![^\W_])(refl[a-z]*\.?|albedo)", "", words)
     match = _PERCENT.search(words)
     return match is not None and not _SHARE.search(words[: match.start()])
 
@@ -78,13 +82,22 @@ def is_quantity(heading: str) -> bool:
 
 
 def roles_of(names: Sequence[str]) -> list[str | None]:
-    """Return the role of each name. `soil_std` is an error bar only beside `soil` or `soil_mean`."""
-    known = {re.sub(r"[ (]+(mean|avg|average)\)?$", "", plain(name[:200])) for name in names}
+    """Return the role of each name, which may depend on the others.
+
+    `soil_std` is an `error` only beside `soil` or `soil_mean`. The counts or the radiance beside a lone
+    `reflectance` are a `reading`.
+    """
+    words = [plain(name[:200]) for name in names]
+    known = {re.sub(r"[ (]+(mean|avg|average)\)?$", "", word) for word in words}
     # Beside "reflectance", a bare "sd" is its deviation.
-    subject = next((plain(name[:200]) for name in names if is_quantity(name)), "")
-    words = (plain(name[:200]) for name in names)
+    subject = next((word for word in words if is_quantity(word)), "")
     spreads = (_SPREAD.fullmatch(word) or _SPREAD.fullmatch(f"{subject} {word}".strip()) for word in words)
-    return [
+    roles = [
         "error" if spread and spread[1] in known else role_of(name)
         for name, spread in zip(names, spreads, strict=True)
     ]
+    rest = [k for k, role in enumerate(roles) if role is None]
+    readings = [k for k in rest if _READING.fullmatch(words[k])]
+    if subject.startswith("refl") and len(rest) == len(readings) + 1:
+        roles = ["reading" if k in readings else role for k, role in enumerate(roles)]
+    return roles

@@ -11,7 +11,7 @@ from unmix._errors import UnmixError
 from unmix._kernels.angles import angles
 
 # Reflectance passes 1 on snow and sunlit slopes, but not by more than this.
-_BRIGHTEST = 1.5
+BRIGHTEST = 1.5
 _DARKEST = 1e-3
 # In degrees: one material; and the most that two reflectances differ by if the library is of any use.
 _SAME, _RELATED = 5.0, 20.0
@@ -33,7 +33,7 @@ def level(spectra: np.ndarray) -> float:
 
 def convention(height: float) -> int | None:
     """Return the power of ten by which reflectance of this level is usually stored."""
-    return next((power for power in (0, 2, 4) if _DARKEST <= height / 10**power <= _BRIGHTEST), None)
+    return next((power for power in (0, 2, 4) if _DARKEST <= height / 10**power <= BRIGHTEST), None)
 
 
 def _thinned(rows: np.ndarray, most: int) -> np.ndarray:
@@ -54,7 +54,7 @@ def _compare(spectra: np.ndarray, pixels: np.ndarray) -> tuple[np.ndarray, bool]
 def _power(spectra: np.ndarray, pixels: np.ndarray, library: float, scene: float) -> int | None:
     gap = float(np.log10(scene / library))
     ours, theirs = convention(library), convention(scene)
-    if abs(gap) <= _AGREES or (ours == theirs == 0 and min(library, scene) >= _BRIGHTEST / 100):
+    if abs(gap) <= _AGREES or (ours == theirs == 0 and min(library, scene) >= BRIGHTEST / 100):
         return 0
     usual = None if ours is None or theirs is None else theirs - ours
     seen, related = _compare(spectra, pixels)

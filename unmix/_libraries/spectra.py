@@ -104,7 +104,9 @@ def _roles(spectra: Spectra) -> list[str | None]:
     for row in (row for row, role in enumerate(roles) if role in ("band", "wavelength")):
         values = spectra.values[row, order]
         values = values[np.isfinite(values)]
-        if np.array_equal(spectra.values[row], axis, equal_nan=True):
+        # A sensor may number its bands in another order than that of their wavelengths.
+        numbers = roles[row] == "band" and len(set(values)) == len(axis) and is_numbering(np.sort(values))
+        if numbers or np.array_equal(spectra.values[row], axis, equal_nan=True):
             continue
         if not mostly_one_way(values) or (roles[row] == "band" and values.max() < len(values) - 1):
             roles[row] = None
@@ -141,7 +143,7 @@ def sorted_out(spectra: Spectra, name: str) -> Spectra:
     roles = _roles(spectra)
     rows: dict[str, int] = {}
     for row, role in enumerate(roles):
-        if role is None or role == "error":
+        if role is None or role in ("error", "reading"):
             continue
         first = rows.setdefault(role, row)
         if np.array_equal(spectra.values[first], spectra.values[row], equal_nan=True):
@@ -149,7 +151,7 @@ def sorted_out(spectra: Spectra, name: str) -> Spectra:
         if role == "wavelength" and not _same_bands(spectra, first, row):
             raise UnmixError(
                 f"{name} has two different sets of wavelengths, {quoted(spectra.names[first])} and "
-                f"{quoted(spectra.names[row])}. Keep one, or put each before the spectra that it belongs to."
+                f"{quoted(spectra.names[row])}. Keep one, or give each a column before its own spectra."
             )
         if role == "band":
             roles[row] = None
@@ -157,7 +159,7 @@ def sorted_out(spectra: Spectra, name: str) -> Spectra:
     if spectra.wavelength is not None and 2 * len(np.unique(spectra.wavelength)) <= len(spectra.wavelength):
         raise UnmixError(
             f"{name} lists its wavelengths more than once, as if its spectra were stacked in one column. "
-            "Give each spectrum a column or a row of its own."
+            "Add a column `name` that tells them apart."
         )
     kept = [row for row, role in enumerate(roles) if role is None]
     if len(kept) > 2 and _is_total(spectra, kept):

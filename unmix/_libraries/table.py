@@ -15,6 +15,7 @@ from unmix._files.text import quoted
 from unmix._libraries.numbers import AmbiguousNumber, NumberStyle, looks_numeric
 
 NEEDS_NUMBER = "where a number is needed. Correct it, or leave the cell empty if the value is missing."
+NEEDS_WAVELENGTH = "where a wavelength or a band number is needed. Correct or remove it."
 
 _SAMPLE_CHARACTERS, _SAMPLE_CELLS = 50_000, 20_000
 
@@ -52,6 +53,12 @@ class Table:
         """Return the error for one cell."""
         cell = quoted(self.cells[row, column]) if self.filled[row, column] else "a blank cell"
         return UnmixError(f"{self.name} has {cell} on line {self.lines[row, column]}, {rule}")
+
+    def refuse(self, wrong: np.ndarray, rule: str) -> None:
+        """Raise the error for the first of the cells that are `wrong`, if there is one."""
+        if wrong.any():
+            row, column = np.argwhere(wrong)[0]
+            raise self.fault(row, column, rule)
 
     def _grids(self) -> tuple[np.ndarray, ...]:
         return self.cells, self.values, self.text, self.filled, self.present, self.lines
@@ -114,6 +121,9 @@ def split_rows(text: str, name: str, delimiter: str | None = None) -> Rows:
         ) from error
     if not rows.cells:
         raise UnmixError(f"{name} is empty. Check that it is the right file.")
+    if re.search(r"[\r\n]", rows.cells[-1][-1].rstrip()) and not text.rstrip().endswith('"'):
+        line = rows.lines[-2] + 1 if len(rows.lines) > 1 else 1
+        raise UnmixError(f"{name} has a quote on line {line} or soon after that is never closed. Remove it.")
     return rows
 
 

@@ -9,6 +9,7 @@ from unmix._errors import UnmixError
 from unmix._libraries.band_names import is_band_name
 from unmix._libraries.formats import endmembers_csv
 from unmix._libraries.formats.paired import read_paired
+from unmix._libraries.formats.stacked import read_stacked
 from unmix._libraries.layout import band_headings, orient
 from unmix._libraries.roles import is_quantity, role_of, says_percent, unit_of
 from unmix._libraries.scale import level
@@ -21,21 +22,17 @@ from unmix._libraries.spectra import (
     sorted_out,
     without_plot_suffix,
 )
-from unmix._libraries.table import NEEDS_NUMBER, Table, split_rows, to_table
+from unmix._libraries.table import NEEDS_NUMBER, NEEDS_WAVELENGTH, Table, split_rows, to_table
 
 _PLOT_COLUMN = re.compile(r"^[^\S\n]*column\s+\d+\s*:(.*)$", re.IGNORECASE | re.MULTILINE)
 _PERCENT_TITLE = re.compile(r"(reflectance|units?|values)\W{1,5}(in\W)?(%|percent)", re.IGNORECASE)
-
-
-def _refuse_text(table: Table) -> None:
-    if table.text.any():
-        row, column = np.argwhere(table.text)[0]
-        raise table.fault(row, column, NEEDS_NUMBER)
+# Earth Engine adds these columns to every table that it exports.
+_EARTH_ENGINE = ("system:index", ".geo")
 
 
 def read_plot_file(text: str, name: str) -> Spectra | None:
     """Read what ENVI saves from a plot window, or return None for other text."""
-    if re.match(r'"?band"?[,;\t]', text):  # Ours, in which a name may say anything.
+    if endmembers_csv.may_be_ours(text):
         return None
     if not re.search(r"(^|[\r\n])\s*(ENVI\sASCII\sPlot|column\s1:)", text[:1000], re.IGNORECASE):
         return None
@@ -50,7 +47,7 @@ def read_plot_file(text: str, name: str) -> Spectra | None:
             f"{name} has {table.present[wrong[0]].sum()} values on line {table.lines[wrong[0], 0]}, but "
             f"names {len(names)} columns. The copy may be incomplete."
         )
-    _refuse_text(table)
+    table.refuse(table.text, NEEDS_NUMBER)
     if role_of(names[0]) not in ("wavelength", "band"):
         names[0] = f"wavelength {unit_of(names[0]) or ''}"
     return sorted_out(Spectra(names, table.values.T.copy()), name)
@@ -75,6 +72,7 @@ def _name_column(table: Table, columns: list[int], headings: list[str], transpos
     if transposed:
         return 0 if columns else None
     named = [column for column, heading in zip(columns, headings, strict=True) if is_name_heading(heading)]
+    columns = [column for column in columns if table.cells[0, column] not in _EARTH_ENGINE]
     return next(iter(named + [column for column in columns if table.text[1:, column].any()] + columns), None)
 
 
@@ -86,7 +84,7 @@ def _unnamed(table: Table, row: int, bands: np.ndarray) -> UnmixError:
 def read_delimited(text: str, name: str) -> Spectra:
     """Read a table of spectra."""
     whole = to_table(split_rows(text, name), name)
-    if not re.match(r'"?band"?[,;\t]', text) and (paired := read_paired(whole)):
+    if not endmembers_csv.may_be_ours(text) and (paired := read_paired(whole)):
         return paired
     table, transposed, has_axis = orient(whole)
     if transposed and (ours := endmembers_csv.from_table(table)):
@@ -94,13 +92,12 @@ def read_delimited(text: str, name: str) -> Spectra:
         marked = np.array([says_percent(title) for title in ours.names], bool)
         pasted = marked.any() and 0 < level(ours.values[~marked]) < 1 < level(ours.values[marked])
         return apply_percent(ours, marked & pasted, whole.cells)
+    if transposed and has_axis and (stacked := read_stacked(table.transposed())):
+        return stacked
     if has_axis:
         axis, axis_name = band_headings(table, 0)
         bands = _band_columns(table, np.isfinite(axis), transposed)
-        if (gaps := np.flatnonzero(bands & ~np.isfinite(axis))).size:
-            raise table.fault(
-                0, gaps[0], "where a wavelength or a band number is needed. Correct or remove it."
-            )
+        table.refuse((bands & ~np.isfinite(axis))[None], NEEDS_WAVELENGTH)
     else:
         bands = _band_columns(table, table.text.sum(axis=0) == 0, transposed)
     columns = np.flatnonzero(~bands).tolist()
@@ -114,7 +111,8 @@ def read_delimited(text: str, name: str) -> Spectra:
     rows = rows[
         [bool(numeric[r] or re.search(r"^\W*\d", "\n".join(table.cells[r, bands]), re.M)) for r in rows]
     ]
-    _refuse_text(table.take(rows, bands))
+    body = table.take(rows, bands)
+    body.refuse(body.text, NEEDS_NUMBER)
     names = numbered(len(rows))
     if name_column is not None:
         if (blank := rows[~table.filled[rows, name_column]]).size and transposed:
@@ -124,7 +122,7 @@ def read_delimited(text: str, name: str) -> Spectra:
         ]
         if has_axis and transposed and table.cells[0, 0].strip().lower() == "band":
             names = [cell.removeprefix("'") for cell in names]
-    spectra = Spectra(names, table.values[rows][:, bands])
+    spectra = Spectra(names, body.values)
 
     for column, heading in zip(columns, headings, strict=True):
         cells = [cell.strip() for cell in table.cells[rows, column]]

@@ -10,10 +10,10 @@ from unmix._libraries.layout import counts_rows
 from unmix._libraries.merging import merged
 from unmix._libraries.roles import is_quantity, role_of, says_percent, unit_of
 from unmix._libraries.spectra import Spectra, apply_percent, mostly_one_way, sorted_out
-from unmix._libraries.table import NEEDS_NUMBER, Table
+from unmix._libraries.table import NEEDS_NUMBER, NEEDS_WAVELENGTH, Table
 
-# `wavelength.1`, `leaf_wavelength`, `wl_soil` and `x2`; the numbers under such a heading decide.
-_AXIS = re.compile(r"wave|lambda|λ|(?<![a-z])(wv?l|[nuµμ]m)(?![a-z])|^x\W?\d*$", re.IGNORECASE)
+# `wavelength.1`, `leaf_wavelength`, `wl_soil`, `leaf_x` and `x2`; the numbers under such a heading decide.
+_AXIS = re.compile(r"wave|lambda|λ|(?<![a-z])(wv?l|[nuµμ]m)(?![a-z])|(^|[\W_])x\W?\d*$", re.IGNORECASE)
 _MOST_TITLE_ROWS = 200
 
 
@@ -43,7 +43,8 @@ def _axes(table: Table, top: int) -> list[int]:
             if centres is None or not centres.min() >= 150:
                 continue
             # A rising spectrum of something called "wave" could pass for micrometres.
-            if first is None or unit_of(heading) or 0.2 < np.median(known) / np.nanmedian(first) < 5:
+            sure = first is None or unit_of(heading) or re.search(r"\.\d+$", heading)
+            if sure or 0.2 < np.median(known) / np.nanmedian(first) < 5:  # type: ignore[arg-type]
                 axes.append(column)
     return axes
 
@@ -64,11 +65,8 @@ def _read(table: Table, top: int, axes: list[int], edges: list[int]) -> Spectra:
     for start, span in zip(axes, pairwise(edges), strict=True):
         columns = [c for c in range(*span) if c != start and holds[c]]
         block = body.take(np.flatnonzero(body.filled[:, columns].any(axis=1)), np.array([start, *columns]))
-        wrong = block.text.copy()
-        wrong[:, 0] |= ~np.isfinite(block.values[:, 0])
-        if wrong.any():
-            row, column = np.argwhere(wrong)[0]
-            raise block.fault(row, column, NEEDS_NUMBER)
+        block.refuse(~np.isfinite(block.values[:, :1]), NEEDS_WAVELENGTH)
+        block.refuse(block.text, NEEDS_NUMBER)
         title = above[start].strip() if all(above[axis].strip() for axis in axes) else ""
         names = [title if title and is_quantity(headings[c]) else headings[c] for c in columns]
         axis = f"wavelength {unit_of(headings[start]) or unit_of(units[start]) or ''}"

@@ -7,7 +7,7 @@ from unmix._files.text import quoted
 from unmix._libraries.formats import readings
 from unmix._libraries.spectra import Spectra
 
-_START = re.compile(r"[\r\n]\W{0,9}Data:\W{1,99}(Chan\W{1,9})?Wvl\b", re.IGNORECASE)
+_START = re.compile(r"(^|[\r\n])\W{0,9}Data:\W{1,99}(Chan\W{1,9})?Wvl\b", re.IGNORECASE)
 # Best first. The instrument's own reflectance has the panel's calibration in it, which a ratio lacks.
 _REFLECTANCE = (r"reflect", r"(tgt|target)\W*/\W*ref")
 _TARGET = r"\b(target|tgt)\b"

@@ -23,6 +23,8 @@ def read_sig(text: str, name: str) -> Spectra | None:
     top = next(
         (k for k, line in enumerate(lines) if re.fullmatch(r"data\s*=", line, re.IGNORECASE)), len(lines)
     )
+    if head.lstrip().startswith("///GER"):
+        raise UnmixError(f"{name} is from a GER instrument, which is not read. Save its reflectance as CSV.")
     centres, _, _, percent = readings.read_rows(lines, top + 1, name, 4).T
     # The format states no number of rows.
     model = readings.entries(lines[:top], "=").get("instrument", "")

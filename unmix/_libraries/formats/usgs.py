@@ -1,4 +1,8 @@
-"""USGS Spectral Library 7 in text: a title and one value a line, with the wavelengths in another file."""
+"""The USGS spectral libraries in text.
+
+Version 7 has a title and one value a line, with the wavelengths in another file. Version 6 has a preamble, a
+title, a line of history, and rows of micrometres, reflectance and its deviation.
+"""
 
 import os
 import re
@@ -54,6 +58,22 @@ def read_usgs(text: str, name: str) -> Spectra | None:
             f"has no wavelengths. Keep the file *_Wavelengths_{family}*.txt in its folder or above it"
         )
     spectra.names = [_INSTRUMENT.sub("", title) or path.stem]
+    return spectra
+
+
+def read_splib06(text: str, name: str) -> Spectra | None:
+    """Read a spectrum of version 6, or return None for other text."""
+    if not re.match(r"\W{0,99}USGS\sDigital\sSpectral\sLibrary\ssplib", text):
+        return None
+    # Asterisks stand for a deviation that was too large for its column.
+    lines = [re.sub(r"\*+$", " nan", line) for line in readings.lines_of(text, name)]
+    filled = [k for k, line in enumerate(lines) if line]
+    rule = next((n for n, k in enumerate(filled) if lines[k].startswith("-----")), len(filled))
+    if rule + 3 >= len(filled):
+        raise readings.incomplete(name, "ends before its rows of numbers")
+    rows = readings.read_rows(lines, filled[rule + 3], name, 3)
+    spectra = readings.one_spectrum(name, *rows[~is_fill(rows[:, 0]), :2].T, unit=None)
+    spectra.names = [re.sub(r" W\dR\d\S* [A-Z]{3,5}$", "", " ".join(lines[filled[rule + 1]].split()))]
     return spectra
 
 
