@@ -2,7 +2,6 @@
 
 import os
 
-from unmix._cube.band_metadata import describe_bands
 from unmix._cube.raster import Raster
 from unmix._errors import UnmixError, warn
 from unmix._files import limits
@@ -20,6 +19,7 @@ from unmix._files.tiff_layout import is_tiff
 from unmix._files.uncompressed import raw_cube
 from unmix._geo.map_info import header_dataset, header_grid
 from unmix._readers.gdal import read_annotated
+from unmix._readers.rasters.band_metadata import describe_bands
 
 # A header named like such a file belongs to another file of the same stem.
 _OTHER_FORMATS = {

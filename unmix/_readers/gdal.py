@@ -10,10 +10,8 @@ import numpy as np
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.windows import Window
 
-from unmix._cube.band_metadata import describe_bands
 from unmix._cube.band_names import is_quality_layer
 from unmix._cube.chunking import CHUNK_BYTES
-from unmix._cube.named_axes import check_axes
 from unmix._cube.raster import Raster
 from unmix._errors import UnmixError, warn
 from unmix._files import limits
@@ -32,8 +30,10 @@ from unmix._files.paths import is_virtual, redact, split_suffix
 from unmix._files.tiff_layout import inspect_tiff, is_tiff
 from unmix._files.uncompressed import Uncompressed
 from unmix._geo.map_info import describe_grid, header_dataset, header_grid
-from unmix._readers.tiff_pages import with_pages
-from unmix._readers.vrt import with_sources
+from unmix._readers.rasters.band_metadata import describe_bands
+from unmix._readers.rasters.named_axes import check_axes
+from unmix._readers.rasters.tiff_pages import with_pages
+from unmix._readers.rasters.vrt import with_sources
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from unmix._cube.band_names import left_out_by_name, real_names, spectral_bands, spread, wavelengths_in
-from unmix._cube.named_axes import axis_tags
 from unmix._errors import UnmixError, warn
 from unmix._files.envi_header import Header
 from unmix._files.wavelengths import to_nanometres, widths_to_nanometres
+from unmix._readers.rasters.named_axes import axis_tags
 
 # The lists that band tags can hold, and the entry of a band that has no such tag.
 _LISTS = {"wavelength": "", "fwhm": "", "bbl": "1"}

@@ -1,0 +1,1 @@
+"""What a raster that GDAL opens holds beyond its pixels: tags, named axes, pages and sources."""
