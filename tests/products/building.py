@@ -109,7 +109,6 @@ def landsat(parent, name="LC09_L2SP_193023_20220615_20230411_02_T1", sensor="OLI
 
 
 def sentinel2(parent):
-
     folder, stored = parent / "S2A_MSIL2A_20230625T101031_N0509_R022_T33UUU.SAFE", counts(13, 0, "u2")
     stored[2, 4, 4], stored[3, 4, 5] = 0, 65535
     classes = np.full((ROWS, COLS), 4, "u1")
@@ -209,7 +208,7 @@ def wyvern(parent):
 
 
 def stac(parent):
-    """An item in the style of STAC 1.1, with an asset for each band, and one of them at twice the resolution."""
+    """An item of STAC 1.1, with an asset for each band, and one of them at twice the resolution."""
     folder, stored = parent / "download", counts(fill=0, dtype="u2")
     stored[3, 4, 4] = 0
     assets = {"visual": {"href": "rgb.tif", "roles": ["visual"], "eo:bands": eo_bands()[:3]}}

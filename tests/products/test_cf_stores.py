@@ -18,6 +18,7 @@ from products.comparing import assert_grid, assert_holds, scenes_in
 
 import unmix
 from unmix._geo.georef import grid_of, map_positions
+from unmix._readers.gdal import read_gdal
 
 VALUES = building.counts() / 1e4
 
@@ -91,8 +92,10 @@ def test_rows_that_nothing_places_stay_as_stored(tmp_path, coords):
     cube = xr.DataArray(VALUES, {"wavelength": NM} | coords, ("wavelength", "y", "x"), name="cube")
     path = to_classic(cube, tmp_path / "a.nc")
     mask = to_classic((cube[0, ...] > VALUES[0, 1, -1]).astype("i1"), tmp_path / "keep.nc")
-    for name in (path, f'NETCDF:"{path}":cube'):
+    for name in (path, f'NETCDF:"{path}":cube', f"NETCDF:{path}"):
         assert_array_equal(unmix.open_cube(name), VALUES)
+    if not coords:  # GDAL reads the kinds of NetCDF that unmix leaves to it.
+        assert_array_equal(read_gdal(str(path)).read(slice(0, 6), slice(0, 12)), VALUES)
     assert_array_equal(np.isnan(unmix.open_cube(path, mask=mask)[0, :, 0]), [1, 1, 0, 0, 0, 0])
 
 
@@ -102,6 +105,14 @@ def test_what_gdal_writes(tmp_path, driver):
     rasterio.shutil.copy(tiff, path := tmp_path / f"a.{driver.lower()}", driver=driver)
     assert_array_equal(cube := unmix.open_cube(path), building.counts(11))
     assert_grid(cube)
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+def test_gdal_writes_the_last_row_first_also_without_a_grid(tmp_path):
+    with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 12, 6, 9, dtype="float64") as file:
+        file.write(VALUES)
+    rasterio.shutil.copy(tmp_path / "a.tif", tmp_path / "a.nc", driver="netCDF")
+    assert_array_equal(unmix.open_cube(tmp_path / "a.nc"), VALUES)
 
 
 def test_a_projection_in_parameters_and_kilometres(tmp_path):
@@ -157,9 +168,9 @@ def test_each_way_to_say_that_a_value_is_missing(tmp_path):
 def test_choosing_a_variable(tmp_path):
     scene, built = packed_scene()
     path = to_hdf5(scene.assign(radiance=scene.reflectance * 2), tmp_path / "a.nc")
-    with pytest.raises(unmix.UnmixError, match="more than one scene: radiance, reflectance. Choose"):
+    with pytest.raises(unmix.UnmixError, match=r"more than one scene: radiance, reflectance. Choose"):
         unmix.open_cube(path)
-    with pytest.raises(unmix.UnmixError, match="no image named `albedo`. It has elevation, radiance"):
+    with pytest.raises(unmix.UnmixError, match=r"no image named `albedo`. It has elevation, radiance"):
         unmix.open_cube(path, variable="albedo")
     assert_holds(unmix.open_cube(path, variable="reflectance"), built)
     assert_allclose(unmix.open_cube(path, variable="reflectance_unc"), built.values / 9)
@@ -181,12 +192,43 @@ def test_one_variable_for_each_band(tmp_path):
 def test_axes_without_names(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file["cube"] = VALUES
-    with pytest.warns(unmix.UnmixWarning, match="read as 9 bands of 6 x 12 pixels"):
+    with pytest.warns(unmix.UnmixWarning, match="read as 9 bands.*band_axis=0"):
         assert_array_equal(unmix.open_cube(tmp_path / "a.h5"), VALUES)
+    assert_array_equal(unmix.open_cube(tmp_path / "a.h5", band_axis="last"), VALUES.transpose(2, 0, 1))
+    rng = np.random.default_rng(0)
+    mixed = rng.dirichlet([0.3] * 3, (20, 25)) @ rng.random((3, 30))
     with h5py.File(tmp_path / "b.h5", "w") as file:
-        file["data/cube"], file["wavelengths"] = VALUES.transpose(1, 2, 0), NM
-    assert_array_equal(cube := unmix.open_cube(tmp_path / "b.h5"), VALUES)
-    assert_array_equal(cube.wavelength, NM)
+        file["cube"] = mixed
+    with pytest.warns(unmix.UnmixWarning, match="its last axis holds the bands"):
+        assert_array_equal(unmix.open_cube(tmp_path / "b.h5"), mixed.transpose(2, 0, 1))
+
+
+@pytest.mark.parametrize("where", ["list", "row", "wavenumbers", "the cube", "text", "the file"])
+def test_wavelengths_tell_the_axis_wherever_they_stand(tmp_path, where):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        cube = file.create_dataset("data/cube", data=VALUES.transpose(1, 2, 0))
+        file.attrs["serial"] = np.bytes_(b"A\0\1B")
+        owner, key, value = {
+            "list": (file, "wavelengths", NM),
+            "row": (file, "wavelengths", NM[None]),
+            "wavenumbers": (file, "wavenumber", 1e7 / NM),
+            "the cube": (cube.attrs, "wavelength", NM),
+            "text": (cube.attrs, "wavelength", "{" + ", ".join(map(str, NM / 1000)) + "}"),
+            "the file": (file.attrs, "wavelength", NM),
+        }[where]
+        owner[key] = value
+    assert_array_equal(cube := unmix.open_cube(tmp_path / "a.h5"), VALUES)
+    assert_allclose(cube.wavelength, NM)
+
+
+def test_a_coordinate_without_a_unit_and_a_nodata_attribute(tmp_path):
+    stored = building.counts(fill=-5)
+    cube = xr.DataArray(stored, {"band": NM}, ("band", "y", "x"), "cube", {"nodata": -5})
+    opened = unmix.open_cube(to_classic(cube, tmp_path / "a.nc"))
+    assert_array_equal(opened, building.decoded(stored, -5, 1))
+    assert_array_equal([opened.wavelength, opened.encoding["stored"]["nodata"]], [NM, [-5] * 9])
+    numbered = to_classic(cube.assign_coords(band=np.arange(101, 110)), tmp_path / "b.nc")
+    assert "wavelength" not in unmix.open_cube(numbered).coords
 
 
 def test_a_zarr_store_is_one_scene_and_changes_with_any_chunk(tmp_path):

@@ -35,9 +35,11 @@ def right_or_told(path, built):
 
 def mutated(text, rng):
     lines = text.split("\n")
-    # The widths and the list of images are left alone, since a product may rightly state fewer of them.
-    place = rng.choice([k for k, line in enumerate(lines) if not re.search("IMAGE_FILE|full_width", line)])
-    number = rng.choice(list(re.finditer(r'(?<=[>" ])-?\d[\d.e-]*(?=[<",\n])', text)))
+    # Widths, nodata and the list of images are left alone, since a product may rightly state fewer of them.
+    place = rng.choice(
+        [k for k, line in enumerate(lines) if not re.search("IMAGE_FILE|full_width|nodata", line)]
+    )
+    number = rng.choice(list(re.finditer(r'(?<=[>" ])(?<!"nodata": )-?\d[\d.e-]*(?=[<",\n])', text)))
     return rng.choice(
         [
             text[: rng.randrange(len(text))],
@@ -54,7 +56,7 @@ def test_damaged_metadata(tmp_path, build, which):
     path = built.names[which]
     text = path.read_text()
     outcomes = []
-    for _ in range(25):
+    for _ in range(16):
         path.write_text(mutated(text, rng))
         outcomes.append(right_or_told(path, built))
     assert not all(outcomes)

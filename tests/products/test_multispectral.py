@@ -54,7 +54,7 @@ def test_some_of_the_bands_keep_their_scale_and_their_cloud_mask(tmp_path):
     ):
         assert_allclose(cube, expected, atol=1e-6)
         assert_array_equal(cube.wavelength, [650, 480])
-    with pytest.raises(unmix.UnmixError, match="has no band 'B9'. It has B1, B2"):
+    with pytest.raises(unmix.UnmixError, match=r"has no band 'B9'. It has B1, B2"):
         unmix.open_cube(built.names[0], bands="B9")
 
 
@@ -75,6 +75,14 @@ def test_landsat_without_some_of_its_files(tmp_path):
         )
     with pytest.raises(unmix.UnmixError, match="does not have its QA_PIXEL file"):
         unmix.open_cube(folder, bands="B2,B3", cloud_mask=True)
+
+
+def test_landsat_bands_that_were_saved_as_floats_are_not_scaled_unasked(tmp_path):
+    built = building.landsat(tmp_path / "a")
+    for path, band in zip(sorted(built.names[0].glob("*_SR_B?.TIF")), built.values, strict=True):
+        building.write_image(path, band)
+    with pytest.warns(unmix.UnmixWarning, match="give a `scale` of 3e-05 and an `offset` of -0.1"):
+        assert_array_equal(unmix.open_cube(built.names[0]), built.values)
 
 
 def test_landsat_level_1_is_refused(tmp_path):
@@ -122,6 +130,7 @@ def test_sentinel2_at_other_resolutions(tmp_path):
     assert_allclose(cube[1], building.decoded(counts[7], 0, offset=-0.1007), atol=1e-6)
     coarse = counts[0, ::3, ::3].repeat(3, 0).repeat(3, 1)
     assert_allclose(cube[0], building.decoded(coarse, 0, offset=-0.1), atol=1e-6)
+    assert_allclose(unmix.open_cube(fine.parent), built.values, atol=1e-6)
     with pytest.raises(unmix.UnmixError, match="10, 20 and 60"):
         unmix.open_cube(built.names[0], resolution=30)
 
@@ -145,5 +154,5 @@ def test_a_quality_file_of_other_ground_is_refused(tmp_path):
     built = building.landsat(tmp_path / "a")
     moved = rasterio.Affine(20, 0, 400_000, 0, -20, 5_800_020)
     other = building.write_image(tmp_path / "other.tif", building.counts(1), moved)
-    with pytest.raises(unmix.UnmixError, match="other.tif .* does not cover the same ground"):
+    with pytest.raises(unmix.UnmixError, match=r"other.tif .* does not cover the same ground"):
         unmix.open_cube(built.names[0], cloud_mask=other)

@@ -24,11 +24,13 @@ def asset(href, **raster):
 def served(tmp_path_factory):
     """A folder, and its address on loopback."""
     root, script = tmp_path_factory.mktemp("served"), Path(__file__).parents[1] / "io/range_server.py"
-    with subprocess.Popen(
-        [sys.executable, script, root], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-    ) as server:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with (
+        subprocess.Popen([sys.executable, script, root], **pipes) as server,
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        patch.setenv("no_proxy", "127.0.0.1")
         yield root, f"http://127.0.0.1:{int(server.stdout.readline())}"
-        server.terminate()
 
 
 @pytest.mark.parametrize("name", ["cube.json", "item.json"])
@@ -55,7 +57,7 @@ def test_an_item_that_cannot_serve_does_not_stop_its_image(tmp_path):
 def test_two_cubes_need_a_choice(tmp_path):
     write_image(tmp_path / "b c.tif", counts())
     item = write_item(tmp_path / "item.json", {"dawn": asset("a.tif"), "dusk": asset("b%20c.tif")})
-    with pytest.raises(unmix.UnmixError, match="more than one scene. Choose one of 'dawn', 'dusk'"):
+    with pytest.raises(unmix.UnmixError, match=r"more than one scene. Choose one of 'dawn', 'dusk'"):
         unmix.open_cube(item)
     assert_allclose(unmix.open_cube(item, variable="dusk"), counts())
 
@@ -92,7 +94,7 @@ def test_an_item_from_a_search_service_has_no_suffix_and_no_ranges(served):
 
 def test_a_link_that_fails_shows_no_credentials(served, tmp_path):
     link = f"{served[1].replace('//', '//ada:SECRET@')}/absent.tif?sig=SECRET"
-    with pytest.raises(unmix.UnmixError, match="absent.tif") as refusal:
+    with pytest.raises(unmix.UnmixError, match=r"absent.tif") as refusal:
         unmix.open_cube(write_item(tmp_path / "item.json", {"data": asset(link)}))
     assert "SECRET" not in str(refusal.value)
 
@@ -102,6 +104,6 @@ def test_an_item_on_a_server_leads_to_no_local_file(served, tmp_path):
     image = write_image(tmp_path / "mine.tif", counts())
     for number, link in enumerate([image.as_uri(), image, f"vrt://{image}", f"../../../..{image}"]):
         write_item(root / f"{number}.json", {"data": asset(link)})
-        with pytest.raises(unmix.UnmixError, match="not followed|Cannot read http"):
+        with pytest.raises(unmix.UnmixError, match=r"not followed|Cannot read http"):
             unmix.open_cube(f"{address}/{number}.json")
     assert_allclose(unmix.open_cube(write_item(tmp_path / "a/b.json", {"data": asset(image)})), counts())

@@ -100,6 +100,10 @@ def _complaint(path: str, reason: str) -> str:
         advice = "Products in HDF5, NetCDF, zip, .mat and .npy files must be downloaded first."
     elif path.lower().endswith(".zip"):
         advice = f"Unpack it, or name a scene in it as /vsizip/{path}/scene.tif."
+    elif path.lower().endswith((".tar.gz", ".tgz", ".7z", ".rar")):
+        advice = "Unpack it first."
+    elif path.lower().endswith(".npz"):
+        advice = "Save its cube with numpy.save, and name that .npy file."
     elif path.lower().endswith((".csv", ".tsv")):
         advice = "If it is a spectral library, give it with --library or --identify."
     else:

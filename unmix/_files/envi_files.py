@@ -9,7 +9,8 @@ from unmix._files.envi_header import Header
 from unmix._files.paths import is_virtual, redact, split_suffix
 from unmix._files.text import decode_text
 
-RAW_SUFFIXES = ("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip")
+# Each costs a request, so fewer are tried than on a disk.
+_REMOTE_SUFFIXES = ("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip")
 
 
 def load_header(path: str) -> Header:
@@ -37,7 +38,7 @@ def data_beside(path: str, header: Header) -> str:
     if not is_virtual(path):
         return str(envi_header.find_data(path))
     stem, _, query = split_suffix(path)
-    suffixes = (".tif", ".tiff", "") if "tif" in header.file_type else RAW_SUFFIXES
+    suffixes = (".tif", ".tiff", "") if "tif" in header.file_type else _REMOTE_SUFFIXES
     # Without an extension comes last, since a server may answer for a folder of that name.
     for suffix in sorted(suffixes, key=lambda suffix: not suffix):
         if first_bytes(stem + suffix + query, 1):

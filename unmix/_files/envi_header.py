@@ -14,7 +14,7 @@ from unmix._files.text import decode_text, quoted
 from unmix._files.wavelengths import to_nanometres, widths_to_nanometres
 
 _DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
-_RAW_SUFFIXES = ("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".envi", ".cube")
+RAW_SUFFIXES = ("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".envi", ".cube")
 _TIFF_SUFFIXES = (".tif", ".tiff")
 _LIBRARY_SUFFIXES = (".sli", ".esl", ".lib", ".slb")
 
@@ -201,6 +201,8 @@ def _entries(lines: Iterator[str], name: str) -> Iterator[tuple[str, str]]:
             value = value[1 : value.rindex("}")].strip()
         elif not value:
             continue
+        elif value.count('"') == 2 and value[0] == value[-1] == '"':
+            value = value[1:-1].strip()
         if key and value:
             yield key, value
         key = ""
@@ -245,7 +247,7 @@ def find_header(data_path: str | os.PathLike[str]) -> Path | None:
 def find_data(header_path: str | os.PathLike[str]) -> Path:
     """Return the data file that a header describes."""
     path, header = Path(header_path), read_header(header_path)
-    suffixes: tuple[str, ...] = _RAW_SUFFIXES
+    suffixes: tuple[str, ...] = RAW_SUFFIXES
     if header.is_library:
         suffixes = _LIBRARY_SUFFIXES + suffixes
     elif "tif" in header.file_type:

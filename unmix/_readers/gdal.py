@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,20 +19,19 @@ from unmix._files import limits
 from unmix._files.binary import open_binary, size_of
 from unmix._files.datasets import open_dataset
 from unmix._files.envi_files import (
-    RAW_SUFFIXES,
     data_beside,
     describes_raw_data,
     header_beside,
     load_header,
     refuse_library,
 )
-from unmix._files.envi_header import Header
+from unmix._files.envi_header import RAW_SUFFIXES, Header
 from unmix._files.paths import is_virtual, redact, split_suffix
 from unmix._files.tiff_layout import inspect_tiff, is_tiff
 from unmix._files.uncompressed import Uncompressed
 from unmix._geo.map_info import describe_grid, header_dataset, header_grid
 from unmix._readers.rasters.band_metadata import describe_bands
-from unmix._readers.rasters.named_axes import check_axes
+from unmix._readers.rasters.named_axes import check_axes, is_top_down
 from unmix._readers.rasters.tiff_pages import with_pages
 from unmix._readers.rasters.vrt import with_sources
 
@@ -41,12 +41,17 @@ class _Bands:
     path: str
     indexes: list[int]
     dtype: np.dtype
+    top_down: bool = False
+
+    def _opened(self) -> AbstractContextManager[Any]:
+        order = {"GDAL_NETCDF_BOTTOMUP": "NO"} if self.top_down else {}
+        # GDAL's other route through a raw file pads a short one with zeros.
+        return open_dataset(self.path, GDAL_ONE_BIG_READ="NO", **order)
 
     def __call__(self, rows: slice, cols: slice) -> np.ndarray:
         window = Window.from_slices(rows, cols)
         shape = (len(self.indexes), window.height, window.width)
-        # GDAL's other route through a raw file pads a short one with zeros.
-        with open_dataset(self.path, GDAL_ONE_BIG_READ="NO") as dataset:
+        with self._opened() as dataset:
             if len(set(dataset.dtypes)) > 1:  # rasterio reads bands together only if they have one type.
                 return np.stack([dataset.read(i, window=window, out_dtype=self.dtype) for i in self.indexes])
             return dataset.read(self.indexes, window=window, out=np.empty(shape, self.dtype))
@@ -54,7 +59,7 @@ class _Bands:
     def by_bands(self, rows: slice, cols: slice, count: int) -> Iterator[np.ndarray]:
         """Yield a window `count` bands at a time. GDAL keeps the block that it decoded last."""
         window = Window.from_slices(rows, cols)
-        with open_dataset(self.path, GDAL_ONE_BIG_READ="NO") as dataset:
+        with self._opened() as dataset:
             count = count if len(set(dataset.dtypes)) == 1 else 1
             for first in range(0, len(self.indexes), count):
                 yield dataset.read(self.indexes[first : first + count], window=window, out_dtype=self.dtype)
@@ -76,6 +81,18 @@ class _Valid:
 def read_gdal(path: str, band_axis: Any = None) -> Raster:
     """Describe any raster that GDAL reads, with what an ENVI header beside it adds."""
     return read_annotated(path, header_beside(path), band_axis)
+
+
+def read_layers(path: str) -> Raster:
+    """Describe a file of flags as it is stored. GDAL takes the fourth of four such layers for alpha."""
+    raster = read_gdal(path)
+    with open_dataset(path) as dataset:
+        shape, indexes = (dataset.count, *dataset.shape), list(dataset.indexes)
+    if len(indexes) <= raster.shape[0]:
+        return raster
+    read = _Bands(path, indexes, np.dtype(raster.dtype))
+    grid = {"crs": raster.crs, "transform": raster.transform}
+    return Raster(shape=shape, dtype=raster.dtype, read=read, files=raster.files, **grid)
 
 
 def read_annotated(path: str, header_path: str | None, band_axis: Any = None) -> Raster:
@@ -120,7 +137,7 @@ def _describe(dataset: Any, path: str, header_path: str | None, direct: Uncompre
     if header and not (grid.get("transform") or grid.get("gcps") or grid["rpcs"]):
         with header_dataset(header) as stand_in:
             grid, bands["origins"]["grid"] = header_grid(header, stand_in), os.path.basename(header.name)
-    read: Any = _Bands(path, indexes, dtype)
+    read: Any = _Bands(path, indexes, dtype, top_down=header is None and is_top_down(dataset))
     block = dataset.block_shapes[0]
     if direct and dataset.driver == "GTiff" and alpha is None and direct.dtype.name == dtype.name:
         read, block = direct, _direct_block(direct, dataset)

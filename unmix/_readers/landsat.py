@@ -86,9 +86,8 @@ def read_landsat(path: str, cloud_mask: CloudMask = False, bands: band_choice.Ba
     raster = _read_bands(path, matching(_BAND, paths, products[0]), mtl, band_choice.listed(bands))
     quality = matching(_QUALITY, paths, products[0])
     if quality:
-        with suppress(
-            UnmixError
-        ):  # The bands mark their fill too, so a QA_PIXEL that does not fit is no loss.
+        # The bands mark their fill too, so a QA_PIXEL that does not fit is no loss.
+        with suppress(UnmixError):
             raster = flagged_by(raster, quality[:1], _FILL, "nodata")
     if cloud_mask:
         raster = flagged_by(raster, cloud_files(cloud_mask, quality[:1], path, "its QA_PIXEL file"), CLOUDS)
@@ -128,11 +127,15 @@ def _read_bands(path: str, images: Sequence[str], mtl: str | None, wanted: Seque
     wavelength, fwhm = np.transpose([table[name] for name in names])
     origins = {"wavelength": f"the nominal bands of {sensor}", "nodata": "Landsat's fill value"}
     fields: dict[str, Any] = {}
-    # Bands that were saved again as floats have had the factors applied.
     if np.dtype(raster.dtype).kind in "iu":
         fields = {"scale": scale, "offset": offset, "nodata": 0, "nodata_by_band": True}
         origins["scale"] = (
             "the MTL file" if mtl else "the fixed factors of Collection 2, as there is no MTL file"
+        )
+    elif np.all(np.equal(raster.scale, 1)):
+        warn(
+            f"The bands of {path} were saved again as floats, so they are taken to be reflectance already. "
+            f"If they still hold counts, give a `scale` of {scale[0]:g} and an `offset` of {offset[0]:g}."
         )
     return replace(
         raster,

@@ -4,13 +4,13 @@ import re
 from typing import Any
 
 import numpy as np
-from affine import Affine
 
 from unmix._cube.raster import Raster
 from unmix._errors import UnmixError
 from unmix._files import hdf5
 from unmix._files.text import quoted
 from unmix._files.wavelengths import to_nanometres, widths_to_nanometres
+from unmix._geo.map_info import placed
 from unmix._readers.common.claims import reads
 
 _DATA = "Reflectance/Reflectance_Data"
@@ -84,7 +84,4 @@ def _grid(system: Any, path: str) -> dict[str, Any]:
             f"{path} has the Map_Info {quoted(text)}, which gives no position and pixel size. "
             "Use the file as delivered."
         ) from None
-    cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
-    a, b, d, e = width * cos, height * sin, width * sin, -height * cos
-    left, top = x - a * (col - 1) - b * (row - 1), y - d * (col - 1) - e * (row - 1)
-    return {"crs": f"EPSG:{code}", "transform": Affine(a, b, left, d, e, top)}
+    return {"crs": f"EPSG:{code}", "transform": placed(col, row, x, y, width, height, angle)}

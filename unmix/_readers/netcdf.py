@@ -2,6 +2,7 @@
 
 import os
 import re
+from typing import Any
 
 from unmix._cube.raster import Raster
 from unmix._files import hdf5
@@ -13,16 +14,16 @@ from unmix._readers.cf.scene import describe
 from unmix._readers.cf.stores import ClassicStore, Hdf5Store
 from unmix._readers.common.claims import reads
 
-_SUBDATASET = re.compile(r'NETCDF:"(.+)":(.+)', re.I)
+_SUBDATASET = re.compile(r'NETCDF:(?:"(.+)"(?::(.+))?|([^":]+))', re.I)
 # Formats built on HDF5 for which GDAL has drivers of their own.
 _OTHERS = (".kea", ".bag")
 
 
 @reads(".nc", ".nc4", ".h5", ".he5", ".hdf5")
-def read_netcdf(path: str, variable: str | list[str] | None = None) -> Raster | None:
+def read_netcdf(path: str, variable: str | list[str] | None = None, band_axis: Any = None) -> Raster | None:
     """Describe the cube of a local file. `variable` chooses one, or lists the images that are the bands."""
     if part := _SUBDATASET.fullmatch(path):
-        path, variable = part[1], variable or part[2]
+        path, variable = part[1] or part[3], variable or part[2]
     if not os.path.isfile(path) or path.lower().endswith(_OTHERS):
         return None
     classic = first_bytes(path, 4) in (b"CDF\1", b"CDF\2")
@@ -30,7 +31,7 @@ def read_netcdf(path: str, variable: str | list[str] | None = None) -> Raster | 
         return None
     contents = Contents(ClassicStore(path) if classic else Hdf5Store(path))
     variables = scene_variables(contents, variable)
-    return describe(contents, variables) if variables else None
+    return describe(contents, variables, band_axis=band_axis) if variables else None
 
 
 def _is_annotated(path: str) -> bool:

@@ -21,6 +21,7 @@ from unmix._readers.common.resolutions import Read, stack_resampled
 _METADATA = re.compile(r"(.*)MTD_MSIL(2A|1C)\.xml", re.I)
 _IMAGE = re.compile(r".*_(B[01]\d|B8A|SCL)_([126]0)m\.(jp2|tiff?)", re.I)
 _RESOLUTION_FOLDER = re.compile(r"R([126]0)m")
+_INNER_FOLDER = re.compile(r"GRANULE|L2A_T\w+|IMG_DATA|R[126]0m")
 # In the order of the metadata's band numbers, which is that of wavelength.
 _BANDS = ("B01", "B02", "B03", "B04", "B05", "B06", "B07", "B08", "B8A", "B09", "B10", "B11", "B12")
 _SATURATED = 65535
@@ -44,10 +45,12 @@ class _Unsaturated:
 
 
 def _metadata_of(path: str) -> str | None:
-    """Return a product's metadata file, given that, its folder, a folder of one resolution or an image."""
+    """Return a product's metadata file, given that, its folder, a folder above its images or an image."""
     if _METADATA.fullmatch(path):
         return path if os.path.isfile(path) else None
-    inner = _IMAGE.fullmatch(path) or _RESOLUTION_FOLDER.fullmatch(os.path.basename(path))
+    inner = _IMAGE.fullmatch(path) or (
+        _INNER_FOLDER.fullmatch(os.path.basename(path)) and os.path.isdir(path)
+    )
     folders = [Path(path), *(Path(path).parents[:5] if inner else ())]
     files = (folder / f"MTD_MSIL{level}.xml" for folder in folders for level in ("2A", "1C"))
     return next((str(file) for file in files if os.path.isfile(file)), None)

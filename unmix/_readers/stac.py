@@ -1,6 +1,7 @@
 """A STAC item, whose assets are one image of all bands or one image for each band."""
 
 import os
+import re
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -40,6 +41,12 @@ def _item_beside(image: str) -> Item | None:
     return item_of(image, dict.fromkeys([f"{stem}.json", *_json_in(os.path.dirname(image))]))
 
 
+def _is_served_item(path: str) -> bool:
+    """Tell the address of an item in a STAC API, which ends with its id and has no extension."""
+    served = re.fullmatch(r"https?://.*/items/[^/]+", address := path.partition("?")[0], re.I)
+    return bool(served) and not address.lower().endswith((*IMAGE_SUFFIXES, ".hdr")) and is_item(path)
+
+
 def _downloaded(path: str) -> list[str]:
     """Return the images of the scene of the item at `path`, if it is an item and they lie beside it."""
     with suppress(UnmixError):
@@ -74,7 +81,7 @@ def read_stac(
     path: str, cloud_mask: CloudMask = False, variable: str | None = None, bands: band_choice.Bands = None
 ) -> Raster | None:
     """Describe the scene of an item, given the item, its folder or its image. `variable` names an asset."""
-    if split_suffix(path)[1].lower() == ".json":
+    if split_suffix(path)[1].lower() == ".json" or _is_served_item(path):
         item: Item | None = read_item(path)
     elif os.path.isdir(path):
         item = read_item(found) if (found := _item_in(path)) else None
@@ -97,10 +104,11 @@ def read_stac(
         raster = read_envi(images[0]) or read_gdal(images[0])
     else:
         raster = stack_resampled(images, item.nodata(assets).tolist())
-    raster = item.annotated(raster, assets)
-    # An image lists the same files with or without an item beside it, so that its stored results stand.
-    if path not in images or len(images) > 1:
-        raster = replace(raster, files=(*raster.files, item.path))
+    if images == [path]:
+        # An image lists the same files with or without an item beside it, so that its stored results stand.
+        raster = item.annotated_if_it_fits(raster, assets)
+    else:
+        raster = replace(item.annotated(raster, assets), files=(*raster.files, item.path))
     return _without_clouds(raster, item, cloud_mask) if cloud_mask else raster
 
 

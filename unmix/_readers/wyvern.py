@@ -42,16 +42,23 @@ def _product(path: str) -> str | None:
 )
 def read_wyvern(path: str, cloud_mask: CloudMask = False) -> Raster | None:
     """Describe a Wyvern image with what its item adds. `cloud_mask` drops cloud and cloud shadow."""
-    paths = beside(path) if _IMAGE.fullmatch(path) else _delivered(path)
-    images = [path] if path in paths else matching(_IMAGE, paths)
+    if item_name := _ITEM.fullmatch(path):
+        paths = beside(path)
+        images = matching(_IMAGE, paths, item_name[1])
+    else:
+        paths = beside(path) if _IMAGE.fullmatch(path) else _delivered(path)
+        images = [path] if path in paths else matching(_IMAGE, paths)
     if not images:
         return None
     if len(images) > 1:
         raise UnmixError(f"{path} holds {len(images)} Wyvern images. Name one, such as {images[0]}.")
     image, product = images[0], _IMAGE.sub(r"\1", images[0])
     raster = read_gdal(image)
-    if item := stac_item.item_of(image, matching(_ITEM, paths, product)):
-        raster = item.annotated(raster, item.scene_assets())
+    if item_name:
+        named = stac_item.read_item(path)
+        raster = named.annotated(raster, named.scene_assets())
+    elif item := stac_item.item_of(image, matching(_ITEM, paths, product)):
+        raster = item.annotated_if_it_fits(raster, item.scene_assets())
     if (
         product.lower().endswith("_l2a")
         and np.dtype(raster.dtype) == np.uint16

@@ -1,6 +1,7 @@
 """A local Zarr store, of format 2 or 3, as xarray or GDAL writes it."""
 
 import os
+from typing import Any
 
 from unmix._cube.raster import Raster
 from unmix._errors import UnmixError
@@ -18,7 +19,7 @@ def _store_of(path: str) -> str | None:
 
 
 @reads(product=_store_of)
-def read_zarr(path: str, variable: str | list[str] | None = None) -> Raster | None:
+def read_zarr(path: str, variable: str | list[str] | None = None, band_axis: Any = None) -> Raster | None:
     """Describe the cube of a store. `variable` chooses one, or lists the images that are the bands."""
     if (folder := _store_of(path)) is None:
         return None
@@ -29,4 +30,4 @@ def read_zarr(path: str, variable: str | list[str] | None = None) -> Raster | No
         contents, variable = Contents(ZarrStore(group)), variable or name
     if not (variables := scene_variables(contents, variable)):
         raise UnmixError(f"{path} is a Zarr store without an image. Name a store that holds a cube.")
-    return describe(contents, variables)
+    return describe(contents, variables, band_axis=band_axis)

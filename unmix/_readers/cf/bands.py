@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,11 @@ _WIDTHS = re.compile(r"fwhm|full_width_half_max|band_?widths?", re.I)
 _GOOD = re.compile(r"good_(wavelengths?|bands?)|bbl", re.I)
 _NAMES = re.compile(r"band(_?names?)?", re.I)
 
+# A list of numbers if there is one, its unit and its origin.
+_Found = tuple[np.ndarray | None, str, str]
 
-def wavelength_list(contents: Contents, cube: Variable, axis: int) -> Variable | None:
+
+def _wavelength_list(contents: Contents, cube: Variable, axis: int) -> Variable | None:
     """Return the list of wavelengths along an axis: one that is called so, or a coordinate in nm or µm."""
 
     def is_called_so(other: Variable) -> bool:
@@ -33,19 +37,40 @@ def wavelength_list(contents: Contents, cube: Variable, axis: int) -> Variable |
     return own if own and nanometre_factor([], own.text("units")) in (1, 1000) else None
 
 
+def _in_attributes(contents: Contents, cube: Variable, axis: int, pattern: re.Pattern[str]) -> _Found:
+    """Return an attribute of the cube, or of the store, that has a number for each step along an axis."""
+    for attrs in (cube.attrs, contents.attrs):
+        for key in filter(pattern.fullmatch, attrs):
+            value = attrs[key]
+            # An ENVI header's list comes through rioxarray as text.
+            items = value.strip("{}[] ").replace(",", " ").split() if isinstance(value, str) else value
+            with suppress(TypeError, ValueError):
+                if (values := np.array(items, np.float64)).shape == (cube.shape[axis],):
+                    unit = attrs.get(f"{key}_units") or attrs.get("wavelength_units") or _unit_in(key)
+                    return values, str(unit), f"the attribute {key}"
+    return None, "", ""
+
+
+def _unit_in(name: str) -> str:
+    return "cm-1" if "number" in name.lower() else ""
+
+
+def has_wavelengths(contents: Contents, cube: Variable, axis: int) -> bool:
+    """Tell whether the store has a wavelength for each step along an axis."""
+    listed = _wavelength_list(contents, cube, axis)
+    return listed is not None or _in_attributes(contents, cube, axis, _CENTRES)[0] is not None
+
+
 def describe_cube(contents: Contents, cube: Variable, axis: int) -> tuple[dict[str, Any], str]:
     """Return the per-band fields of a `Raster`, and where the wavelengths came from."""
 
-    def find(pattern: re.Pattern[str], listed: Variable | None = None) -> tuple[np.ndarray | None, str, str]:
-        """Return a list of the store, or else an attribute of the cube, with its unit and its origin."""
+    def find(pattern: re.Pattern[str], listed: Variable | None = None) -> _Found:
         if listed := listed or contents.along(cube, axis, lambda v: is_real(v) and pattern.fullmatch(v.name)):
-            return contents.values(listed), listed.text("units"), f"the variable {listed.path}"
-        for key in filter(pattern.fullmatch, cube.attrs):
-            if np.shape(cube.attrs[key]) == (cube.shape[axis],):
-                return contents.numbers(cube, key), cube.text(f"{key}_units"), f"the attribute {key}"
-        return None, "", ""
+            unit = listed.text("units") or _unit_in(listed.name)
+            return contents.values(listed).ravel(), unit, f"the variable {listed.path}"
+        return _in_attributes(contents, cube, axis, pattern)
 
-    centres, unit, origin = find(_CENTRES, wavelength_list(contents, cube, axis))
+    centres, unit, origin = find(_CENTRES, _wavelength_list(contents, cube, axis))
     (widths, width_unit, _), (good, _, _) = find(_WIDTHS), find(_GOOD)
     names = _names(contents, cube, axis)
     fields = {
@@ -53,7 +78,10 @@ def describe_cube(contents: Contents, cube: Variable, axis: int) -> tuple[dict[s
         "good_band": None if good is None else good > 0,
     }
     if centres is None:
-        return fields | {"wavelength": wavelengths_in(names) if names else None}, "the names of the bands"
+        if not names and (own := contents.coordinate(cube, axis)) and own.text("units") in ("", "1"):
+            # A coordinate without a unit may as well number the bands, and is judged as names are.
+            names = [f"{value:.10g}" for value in contents.values(own)]
+        return fields | {"wavelength": wavelengths_in(names) if names else None}, "the labels of the bands"
     fields["wavelength"] = to_nanometres(centres, unit)
     if widths is not None and fields["wavelength"] is not None:
         fields["fwhm"] = widths_to_nanometres(widths, centres, width_unit or unit)

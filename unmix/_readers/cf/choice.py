@@ -1,13 +1,18 @@
 """Which arrays of a store are the scene, and which of their axes hold bands, rows and columns."""
 
+import math
 import re
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from unmix._cube.band_names import is_quality_layer, sensor_places
-from unmix._errors import UnmixError, UsageError, warn
-from unmix._readers.cf.bands import wavelength_list
+from unmix._errors import UnmixError, UsageError
+from unmix._readers.cf.bands import has_wavelengths
 from unmix._readers.cf.contents import Contents, is_real
 from unmix._readers.cf.stores import Variable
+from unmix._readers.common.band_axis import find_band_axis, parse_band_axis
 
 _ROLES = {
     "y": r"(ortho_)?y|lat(itude)?|northing|n?(row|line|scan)s?|number_of_lines|(down|along)_?track|height"
@@ -20,6 +25,8 @@ _BESIDE_THE_CUBE = re.compile(
     r"(.*_)?(unc|uncert\w*|err(or)?|std(dev)?|sigma|noise)(_.*)?|.*_(bnds|bounds)", re.I
 )
 _POSITION = re.compile(r"lat(itude)?|lon(gitude)?|[xy]c?|glt_[xy]", re.I)
+# A sample of a compressed array costs a read of all of it.
+_MOST_SAMPLED = 5 * 10**7
 _NUMBERED = re.compile(r"(.*?)_?\d+(\.\d+)?a?(nm)?", re.I)
 
 
@@ -37,6 +44,7 @@ def scene_variables(contents: Contents, wanted: object) -> list[Variable]:
     images = [variable for variable in contents.variables if is_real(variable) and len(variable.shape) > 1]
     if wanted is not None:
         return _named(contents, images, wanted)
+    images = [variable for variable in images if _depth(variable) > 1] or images
     data = [v for v in images if not _BESIDE_THE_CUBE.fullmatch(v.name) and not _POSITION.fullmatch(v.name)]
     data = [variable for variable in data if not is_quality_layer(variable.name)] or data or images
     if cubes := [variable for variable in data if _depth(variable) > 2]:
@@ -114,15 +122,18 @@ def _role(contents: Contents, variable: Variable, axis: int) -> str | None:
         for role, pattern in _ROLES.items():
             if re.fullmatch(pattern, hint, re.I):
                 return role
-    return "band" if wavelength_list(contents, variable, axis) else None
+    return "band" if has_wavelengths(contents, variable, axis) else None
 
 
 def _has_spectral_axis(contents: Contents, variable: Variable) -> bool:
     return any(_role(contents, variable, axis) == "band" for axis in range(len(variable.shape)))
 
 
-def axes_of(contents: Contents, variable: Variable, usual: Axes | None = None) -> Axes:
-    """Tell an array's axes apart. `usual` is the order of a product, for a copy that has lost the names."""
+def axes_of(contents: Contents, variable: Variable, usual: Axes | None = None, band_axis: Any = None) -> Axes:
+    """Tell an array's axes apart. `usual` is the order of a product, for a copy that has lost the names.
+
+    `band_axis` is the user's choice among three axes, and outranks their names.
+    """
     name = f"`{variable.path}` in {contents.path}" if variable.path else contents.path
     roles = {axis: _role(contents, variable, axis) for axis in range(len(variable.shape))}
     for axis, role in list(roles.items()):
@@ -138,10 +149,17 @@ def axes_of(contents: Contents, variable: Variable, usual: Axes | None = None) -
     if len(roles) == 3:
         free = [axis for axis, role in roles.items() if role not in ("x", "y")] or list(roles)
         likely = [axis for axis in free if roles[axis] == "band"] or free
-        if len(likely) > 1 and usual and len(variable.shape) == 3:
+        if band_axis is not None:
+            band = list(roles)[parse_band_axis(band_axis)]
+        elif len(likely) > 1 and usual and len(variable.shape) == 3:
             return usual
-        band = likely[0]
+        elif len(likely) > 1 or variable.dims[likely[0]].lower() == "time":
+            band = _doubted_axis(contents, variable, list(roles), likely, name)
+        else:
+            band = likely[0]
         del roles[band]
+    elif band_axis is not None:
+        raise UnmixError(f"{name} is an image of one band. Leave out `band_axis`.")
     elif "band" in roles.values() and any(variable.dims):
         raise UnmixError(
             f"{name} is a table of spectra, not an image. Load it in xarray, and give it to unmix.extract."
@@ -149,10 +167,19 @@ def axes_of(contents: Contents, variable: Variable, usual: Axes | None = None) -
     y, x = roles
     if roles[y] == "x" or roles[x] == "y":
         y, x = x, y
-    if band is not None and (len(likely) > 1 or variable.dims[band].lower() == "time"):
-        warn(
-            f"{name} does not say which axis holds the bands, so it is read as {variable.shape[band]} bands "
-            f"of {variable.shape[y]} x {variable.shape[x]} pixels. If that is wrong, name its axes "
-            "wavelength, y and x, or load it in Python and give the array to unmix.extract."
-        )
     return Axes(band, y, x)
+
+
+def _doubted_axis(
+    contents: Contents, variable: Variable, axes: list[int], likely: list[int], name: str
+) -> int:
+    """Choose the bands among three `axes` that do not say it, by the values if any may be, and warn."""
+    shape = tuple(variable.shape[axis] for axis in axes)
+
+    def sample(indexes: list[np.ndarray]) -> np.ndarray:
+        return contents.store.load(variable.path).reshape(shape)[np.ix_(*indexes)]
+
+    sampled = len(likely) == 3 and math.prod(shape) <= _MOST_SAMPLED
+    return axes[
+        find_band_axis(shape, axes.index(likely[0]), sample if sampled else None, name, doubt=True)[0]
+    ]

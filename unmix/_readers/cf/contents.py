@@ -17,7 +17,7 @@ class Contents:
 
     def __init__(self, store: Store) -> None:
         self.store, self.path = store, store.path
-        self.variables = store.variables()
+        self.variables, self.attrs = store.variables(), store.attributes()
 
     def nearest(self, origin: Variable, wanted: Callable[[Variable], object]) -> Variable | None:
         """Return the array of some kind that is nearest to another in the tree of groups."""
@@ -36,7 +36,11 @@ class Contents:
         return self.nearest(
             origin,
             lambda other: (
-                other.shape == (size,) and (not dim or other.dims[0] in (dim, "")) and wanted(other)
+                # MATLAB and its like write a list as a matrix of one row or one column.
+                other.shape in ((size,), (1, size), (size, 1))
+                and (not dim or other.dims[other.shape.index(size)] in (dim, ""))
+                and (len(other.shape) == 1 or not any(other.dims))
+                and wanted(other)
             ),
         )
 

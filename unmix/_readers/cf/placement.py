@@ -18,6 +18,7 @@ from unmix._readers.cf.stores import Variable
 from unmix._readers.common.swath import swath_grid
 
 _MAPPING_KEYS = {"crs_wkt", "spatial_ref", "GeoTransform", "grid_mapping_name", "gcps", "rpcs"}
+_CRS_KEYS = ("crs_wkt", "spatial_ref", "crs", "proj:code")
 
 
 def place(contents: Contents, image: Variable, axes: Axes) -> tuple[Grid, str]:
@@ -65,6 +66,7 @@ def _mapping(contents: Contents, image: Variable) -> dict[str, Any]:
         # GDAL knows CF's projections by their parameters.
         with suppress(UnmixError), open_dataset(f'NETCDF:"{contents.path}":{image.path}') as dataset:
             stated = dataset.crs
+    stated = stated or next((v for key in _CRS_KEYS if isinstance(v := contents.attrs.get(key), str)), None)
     try:
         with gdal_settings():
             return attrs | {"crs_wkt": CRS.from_user_input(stated).to_wkt()} if stated or named else attrs

@@ -17,6 +17,8 @@ from unmix._readers.cf.placement import place
 from unmix._readers.cf.stores import Store, Variable, ZarrStore
 from unmix._readers.common.resolutions import Joined
 
+_OTHER_FILLS = ("nodata", "nodatavals", "data_ignore_value")
+
 
 @dataclass(frozen=True)
 class Packing:
@@ -49,7 +51,10 @@ def _packing(contents: Contents, variable: Variable) -> Packing:
         found = [] if values is None else values[~np.isnan(values)].tolist()
         return [value % 256**dtype.itemsize for value in found] if unsigned else found
 
-    marks = list(dict.fromkeys(stored("_FillValue", 1) + stored("missing_value")))
+    marks = stored("_FillValue", 1) + stored("missing_value")
+    # Beside the conventions, as odc-geo, rasterio and ENVI call it.
+    others = [key for key in _OTHER_FILLS if np.asarray(variable.attrs.get(key)).dtype.kind in "iuf"]
+    marks = list(dict.fromkeys(marks + [value for key in others for value in stored(key)]))
     keys = ["valid_range"] if "valid_range" in variable.attrs else ["valid_min", "valid_max"]
     valid = [value for key in keys for value in stored(key)]
     # Beside whole numbers, a range of floats is that of the unpacked values, against the conventions.
@@ -90,9 +95,11 @@ class Window:
         return self.packing.applied(values) if self.packing else values
 
 
-def describe(contents: Contents, variables: Sequence[Variable], usual: Axes | None = None) -> Raster:
-    """Describe one cube, or images on one grid as the bands of one. `usual` is as for `axes_of`."""
-    first, axes = variables[0], axes_of(contents, variables[0], usual)
+def describe(
+    contents: Contents, variables: Sequence[Variable], usual: Axes | None = None, band_axis: Any = None
+) -> Raster:
+    """Describe one cube, or images on one grid as the bands of one. The options are those of `axes_of`."""
+    first, axes = variables[0], axes_of(contents, variables[0], usual, band_axis)
     for other in variables[1:]:
         if (other.dims, other.shape) != (first.dims, first.shape) or axes.band is not None:
             raise UnmixError(
@@ -111,6 +118,10 @@ def describe(contents: Contents, variables: Sequence[Variable], usual: Axes | No
     south_up = grid.crs and grid.axis_aligned and grid.transform is not None and grid.transform.e > 0
     if flipped := bool(south_up) and not isinstance(contents.store, ZarrStore):
         grid = grid.viewed(Affine(1, 0, 0, 0, -1, grid.shape[0]), grid.shape)
+    # GDAL writes the last row first even where it writes no coordinates to say so.
+    flipped = flipped or (
+        "GDAL" in contents.attrs and not contents.coordinate(first, axes.y) and not grid.placed
+    )
     packings = [_packing(contents, variable) for variable in variables]
     windows = tuple(
         Window(contents.store, variable.path, variable.shape, axes, packing, flipped, not variable.compressed)

@@ -7,7 +7,7 @@ import os
 import posixpath
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,7 @@ import numpy as np
 from unmix._errors import UnmixError, cause
 from unmix._files import hdf5, limits
 from unmix._files.text import decode_text
-from unmix._readers.common.metadata import read_json
+from unmix._readers.common.metadata import read_json, read_xml
 
 Index = tuple[int | slice, ...]
 
@@ -57,6 +57,10 @@ class Store(ABC):
         """Describe every array, without reading any."""
 
     @abstractmethod
+    def attributes(self) -> dict[str, Any]:
+        """Return the attributes of the whole."""
+
+    @abstractmethod
     def load(self, variable: str, index: Index = ()) -> np.ndarray:
         """Return a part of an array as it is stored."""
 
@@ -72,6 +76,15 @@ def _plain(attrs: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(value, np.ndarray) and value.size == 1:
             value = value.ravel()[0]
         found[key] = decode_text(value, f"The attribute {key}") if isinstance(value, bytes) else value
+    return found
+
+
+def _readable(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Do the same for the attributes of a whole file, where writers also keep binary data."""
+    found: dict[str, Any] = {}
+    for key in attrs:
+        with suppress(UnmixError, OSError, TypeError):
+            found |= _plain({key: attrs[key]})
     return found
 
 
@@ -103,6 +116,10 @@ class Hdf5Store(Store):
         for variable in found:
             hdf5.check_promise(self.path, math.prod(variable.shape) * variable.dtype.itemsize, variable.path)
         return found
+
+    def attributes(self) -> dict[str, Any]:
+        with hdf5.open_hdf5(self.path) as file:
+            return _readable(file.attrs)
 
     def load(self, variable: str, index: Index = ()) -> np.ndarray:
         with hdf5.open_hdf5(self.path) as file:
@@ -141,23 +158,27 @@ class ClassicStore(Store):
 
         try:
             with _Header(self.path) as file:
-                yield Mapped(file, mmap=True).variables
+                yield Mapped(file, mmap=True)
         except (OSError, ValueError, TypeError, LookupError, OverflowError) as error:
             raise UnmixError(
                 f"Cannot read {self.path} as NetCDF ({cause(error)}). The copy is probably incomplete."
             ) from None
 
     def variables(self) -> list[Variable]:
-        with self._opened() as variables:
-            limits.VARIABLES.check(len(variables), self.path)
+        with self._opened() as file:
+            limits.VARIABLES.check(len(file.variables), self.path)
             return [
                 Variable(name, item.dimensions, item.data.shape, item.data.dtype, _plain(item._attributes))
-                for name, item in variables.items()
+                for name, item in file.variables.items()
             ]
 
+    def attributes(self) -> dict[str, Any]:
+        with self._opened() as file:
+            return _readable(file._attributes)
+
     def load(self, variable: str, index: Index = ()) -> np.ndarray:
-        with self._opened() as variables:
-            return np.array(variables[variable].data[index])
+        with self._opened() as file:
+            return np.array(file.variables[variable].data[index])
 
 
 class ZarrStore(Store):
@@ -181,6 +202,15 @@ class ZarrStore(Store):
             elif layout:
                 raise UnmixError(f"{folder} has no `.zarray` or `.zgroup`. The copy is probably incomplete.")
         return sorted(found, key=lambda variable: variable.path)
+
+    def attributes(self) -> dict[str, Any]:
+        layout = {os.path.basename(file): read_json(file, "Zarr metadata") for file in self._metadata("")}
+        found = layout.get(".zattrs") or layout.get("zarr.json", {}).get("attributes")
+        found = found if isinstance(found, dict) else {}
+        # GDAL may keep the CRS of a store of several bands only in this file.
+        if os.path.isfile(sidecar := os.path.join(self.path, "pam.aux.xml")):
+            found.setdefault("crs", read_xml(sidecar, "GDAL's metadata").findtext(".//SRS"))
+        return found
 
     def _metadata(self, name: str) -> list[str]:
         files = (os.path.join(self.path, name, file) for file in (*ZARR_MARKS, ".zattrs"))

@@ -23,12 +23,17 @@ def parse_band_axis(value: Any) -> int:
 
 
 def find_band_axis(
-    shape: tuple[int, ...], usual: int, sample: Sample | None, name: str, given: Any = None
+    shape: tuple[int, ...],
+    usual: int,
+    sample: Sample | None,
+    name: str,
+    given: Any = None,
+    doubt: bool = False,
 ) -> tuple[int, str]:
     """Return the axis of the bands, and a note on how it was chosen.
 
     It is the one `given`, or else the format's `usual` one unless a `sample` of the values speaks clearly for
-    another. A change or a doubt gets a warning.
+    another. A change or a doubt gets a warning. Give `doubt` for a format that has no usual order.
     """
     if given is not None:
         axis = parse_band_axis(given)
@@ -48,7 +53,8 @@ def find_band_axis(
         )
         return axis, f"the {_PLACES[axis]} axis, judged from the values"
     leads = axis == usual and second > 1.3 * best
-    if min(shape) > 1 and (left[usual] > 1.3 * best or (square and not leads) or (thin and not stands_out)):
+    doubt = doubt or left[usual] > 1.3 * best or (square and not leads) or (thin and not stands_out)
+    if min(shape) > 1 and doubt:
         warn(
             f"{name} has the shape {shape}, and does not say which axis holds the bands. It is read as "
             f"{shape[usual]} bands, along the {_PLACES[usual]} axis. {_advice(usual)}"

@@ -10,7 +10,7 @@ from unmix._cube.raster import Raster
 from unmix._errors import UnmixError
 from unmix._files.paths import locate, redact
 from unmix._readers.common.resolutions import Joined, Read, read_on
-from unmix._readers.gdal import read_gdal
+from unmix._readers.gdal import read_layers
 
 # True for the product's own layer, or the path of that layer.
 CloudMask = bool | str | os.PathLike[str]
@@ -68,7 +68,7 @@ def refuse_cloud_file(cloud_mask: CloudMask, scene: str) -> None:
 
 def flagged_by(raster: Raster, paths: Sequence[str], flags: Flags, reason: str = "masked") -> Raster:
     """Mask the pixels that any of some quality files flags."""
-    layers, fewest = [read_gdal(path) for path in paths], 1 + min(flags.layers or (0,))
+    layers, fewest = [read_layers(path) for path in paths], 1 + min(flags.layers or (0,))
     for path, layer in zip(paths, layers, strict=True):
         if layer.shape[0] < fewest or (flags.layers is None and layer.shape[0] > 1):
             raise UnmixError(

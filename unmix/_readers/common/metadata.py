@@ -7,7 +7,7 @@ from typing import Any
 
 from unmix._errors import UnmixError, cause
 from unmix._files import limits
-from unmix._files.binary import read_whole
+from unmix._files.binary import open_binary, read_whole
 from unmix._files.paths import redact
 from unmix._files.text import decode_text, quoted
 
@@ -27,11 +27,21 @@ def read_xml(path: str, kind: str) -> Any:
     return root
 
 
+def json_bytes(path: str) -> bytes:
+    """Read a JSON file. A web service may neither state its size nor answer range requests."""
+    if not path.lower().startswith(("http://", "https://")):
+        return read_whole(path, limits.JSON_BYTES)
+    with open_binary(f"/vsicurl_streaming/{path}") as file:
+        content = file.read(limits.JSON_BYTES.most + 1) or b""
+    limits.JSON_BYTES.check(len(content), redact(path))
+    return content
+
+
 def read_json(path: str, kind: str) -> dict[str, Any]:
     """Return the object that a JSON file holds."""
     name = redact(path)
     try:
-        root = json.loads(decode_text(read_whole(path, limits.JSON_BYTES), name))
+        root = json.loads(decode_text(json_bytes(path), name))
     except RecursionError:
         raise _unreadable(name, kind, f"it is nested more than {limits.NESTING.most} levels deep") from None
     except ValueError as error:
@@ -47,7 +57,7 @@ def parse_odl(text: str, name: str, kind: str) -> dict[str, Any]:
     groups: list[tuple[str, dict[str, Any]]] = [("", {})]
     for line in text.split("\n"):
         key, equals, value = (part.strip() for part in line.partition("="))
-        opened, group = groups[-1]
+        (opened, group), value = groups[-1], value.strip('"')
         if key in ("GROUP", "OBJECT"):
             group[value] = {}
             groups.append((value, group[value]))
@@ -57,9 +67,11 @@ def parse_odl(text: str, name: str, kind: str) -> dict[str, Any]:
                 raise _unreadable(name, kind, f"{quoted(line.strip())} ends no open group")
             groups.pop()
         elif equals:
-            group[key] = value.strip('"')
+            group[key] = value
     if len(groups) > 1:
         raise _unreadable(name, kind, f"it ends inside the group {quoted(groups[-1][0])}")
+    if not groups[0][1]:
+        raise _unreadable(name, kind, "it has no entries")
     return groups[0][1]
 
 

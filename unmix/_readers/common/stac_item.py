@@ -14,11 +14,10 @@ from unmix._cube.band_names import is_quality_layer, real_names
 from unmix._cube.raster import Raster
 from unmix._errors import UnmixError, cause, warn
 from unmix._files import limits
-from unmix._files.binary import read_whole
 from unmix._files.paths import is_remote, is_virtual, locate, redact, split_suffix
 from unmix._files.text import quoted
 from unmix._files.wavelengths import to_nanometres, widths_to_nanometres
-from unmix._readers.common.metadata import AS_DELIVERED, number, read_json
+from unmix._readers.common.metadata import AS_DELIVERED, json_bytes, number, read_json
 
 IMAGE_SUFFIXES = (".tif", ".tiff", ".jp2", ".vrt", ".img", ".bsq", ".bil", ".bip")
 _NOT_SPECTRA = {"visual", "overview", "thumbnail", "metadata", "data-mask", "quality", "cloud", "temperature"}
@@ -134,7 +133,7 @@ class Item:
         if len(bands) != count and (len(bands) > 1 or assets[0].is_spectral):
             raise UnmixError(
                 f"{redact(self.path)} describes {len(bands)} bands, but its image has {count}. "
-                "If the image was cut, move it away from the item."
+                "If the image was cut, the item no longer fits it."
             )
         fields: dict[str, Any] = {}
         centres, widths = (self._column(assets, key) for key in ("center_wavelength", "full_width_half_max"))
@@ -163,6 +162,14 @@ class Item:
         # With an offset, a stored 0 is far from a reflectance of 0, so it is no true value in any band.
         return replace(raster, nodata_by_band=len(assets) > 1 or bool(np.any(raster.offset)))
 
+    def annotated_if_it_fits(self, raster: Raster, assets: Sequence[Asset]) -> Raster:
+        """Do the same for an image that was named itself, which a faulty item must not stop."""
+        try:
+            return self.annotated(raster, assets)
+        except UnmixError as error:
+            warn(f"{cause(error)} The image is read without it.")
+            return raster
+
     def _sentinel2_scaling(self, raster: Raster) -> Raster:
         """Mend the catalogues of Sentinel-2, which leave its offset out or state one that is applied."""
         applied = [self.properties.get(f"{who}:boa_offset_applied") for who in ("earthsearch", "sentinel")]
@@ -183,7 +190,7 @@ class Item:
 def is_item(path: str) -> bool:
     """Tell whether a file is meant as STAC, even if it is cut short."""
     try:
-        return b'"stac_version"' in read_whole(path, limits.JSON_BYTES).replace(b"\0", b"")
+        return b'"stac_version"' in json_bytes(path).replace(b"\0", b"")
     except UnmixError:
         return False
 
@@ -192,7 +199,7 @@ def read_item(path: str) -> Item:
     """Read an item. Its links to collections and catalogues are never followed."""
     root = read_json(path, "a STAC item")
     assets, properties = root.get("assets"), root.get("properties")
-    if root.get("type") != "Feature" or not isinstance(assets, dict) or "stac_version" not in root:
+    if root.get("type") == "Collection" or not isinstance(assets, dict):
         raise UnmixError(f"{redact(path)} is not a single STAC item with assets. Name an item or an image.")
     limits.BANDS.check(len(assets), redact(path))
     properties = properties if isinstance(properties, dict) else {}

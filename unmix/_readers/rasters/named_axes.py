@@ -31,6 +31,12 @@ def check_axes(dataset: Any, name: str) -> None:
         )
 
 
+def is_top_down(dataset: Any) -> bool:
+    """Tell whether nothing says that a NetCDF array's last row comes first, as GDAL assumes and writes."""
+    unplaced = dataset.driver == "netCDF" and dataset.transform.is_identity
+    return unplaced and "NC_GLOBAL#GDAL" not in dataset.tags()
+
+
 def axis_tags(dataset: Any) -> dict[str, str]:
     """Return the values and the unit of an axis of wavelengths, under the keys of an ENVI header."""
     axes, tags = _band_axes(dataset), dataset.tags()
