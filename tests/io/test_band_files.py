@@ -8,7 +8,12 @@ from affine import Affine
 from numpy.testing import assert_allclose, assert_array_equal
 
 import unmix
-from unmix._readers.band_files import is_band_folder, read_band_folder
+from unmix._pipeline.batch.find_scenes import find_scenes
+from unmix._readers.band_files import read_band_folder
+
+
+def found_in(*paths):
+    return [scene.source for scene in find_scenes(list(map(str, paths)))]
 
 
 @pytest.fixture
@@ -55,12 +60,29 @@ def test_the_bands_of_two_dates_are_not_one_scene(tmp_path, save_bands):
         read_band_folder(str(tmp_path))
 
 
-def test_a_folder_with_a_cube_is_a_batch(tmp_path, save_bands, save_envi, counts):
-    files = save_bands(["a_B1", "a_B2"])
-    assert is_band_folder(tmp_path) and is_band_folder(list(map(str, files)))
-    assert not is_band_folder([str(files[0])])
-    save_envi(counts, name="cube.dat")
-    assert not is_band_folder(tmp_path)
+@pytest.mark.parametrize(
+    "names", ["B1 B2 B10", "blue red nir", "leaf_450nm leaf_550nm leaf_1650nm", "f_1 f_2 f_10"]
+)
+def test_another_map_among_the_bands_is_left_out(tmp_path, save_bands, counts, names):
+    *bands, other = save_bands([*names.split(), "landcover2020"])
+    with pytest.warns(unmix.UnmixWarning, match="also holds landcover2020.tif, left out"):
+        assert_array_equal(unmix.open_cube(tmp_path), counts[:3])
+    assert found_in(tmp_path) == [str(tmp_path)]
+    assert found_in(*bands[:2], other) == [tuple(map(str, bands[:2])), str(other)]
+
+
+def test_cubes_beside_band_files_stay_scenes(tmp_path, save_bands, save_envi, save_tiff, counts):
+    save_bands(["a_B1", "a_B2"])
+    np.save(tmp_path / "array.npy", counts)
+    cubes = [tmp_path / "array.npy", save_envi(counts, name="cube.dat"), save_tiff(counts, "stack.tif")]
+    assert found_in(tmp_path) == list(map(str, [tmp_path, *cubes]))
+
+
+def test_numbered_maps_beside_or_below_cubes_are_no_bands(tmp_path, save_bands, save_tiff, counts):
+    (tmp_path / "areas").mkdir()
+    save_bands(["areas/plot_1", "areas/plot_2"])
+    files = [*save_bands(["labels_1", "labels_2"]), *(save_tiff(counts, f"plot_b{k}.tif") for k in (1, 2))]
+    assert found_in(tmp_path) == list(map(str, files))
 
 
 def test_a_damaged_band_is_named_and_not_skipped(tmp_path, save_bands):
@@ -97,6 +119,6 @@ def test_a_quality_layer_in_a_list_is_flagged_bad(save_bands):
 
 def test_band_files_in_envi_by_their_folder_or_their_headers(tmp_path, save_envi, counts):
     headers = [str(save_envi(counts[k : k + 1], name=f"B{k}.dat").with_suffix(".hdr")) for k in range(3)]
-    assert is_band_folder(headers)
+    assert found_in(*headers) == found_in(tmp_path) == [str(tmp_path)]
     assert_array_equal(unmix.open_cube(headers), counts[:3])
     assert_array_equal(unmix.open_cube(tmp_path), counts[:3])

@@ -118,3 +118,42 @@ def test_what_lies_beside_a_matlab_array_settles_its_axes(tmp_path, wide, beside
     assert_array_equal(cube := unmix.open_cube(tmp_path / "a.mat"), wide)
     if "wl" in beside:
         assert_allclose(cube.wavelength, beside["wl"] * 1000)
+
+
+@pytest.mark.parametrize("kind", ["name", "emission", "description"])
+def test_ome_channels_and_descriptions_of_pages_give_wavelengths(tmp_path, counts, kind):
+    centres, path = [450.5, 550.0, 1650.0], tmp_path / "pages.ome.tif"
+    if kind == "description":
+        with tifffile.TiffWriter(path, ome=False) as file:
+            for page, centre in zip(counts, centres, strict=False):
+                file.write(page, description=f"{centre} nm", metadata=None)
+    else:
+        channel = (
+            {"Name": [f"{nm} nm" for nm in centres]} if kind == "name" else {"EmissionWavelength": centres}
+        )
+        tifffile.imwrite(
+            path, counts[:3], photometric="minisblack", metadata={"axes": "CYX", "Channel": channel}
+        )
+    assert_array_equal(cube := unmix.open_cube(path), counts[:3])
+    assert_array_equal(cube.wavelength, centres)
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["560,5 nm|1614,0 nm", "560.5 nm|1,614 nm", "0,5605 µm|1,614 µm", "560_5nm|1614_nm", "B3_560.5|B11_1614"],
+)
+def test_marks_in_the_numbers_of_band_names(save_tiff, counts, names):
+    path = save_tiff(counts[:2], edit=lambda file: setattr(file, "descriptions", names.split("|")))
+    assert_array_equal(unmix.open_cube(path).wavelength, [560.5, 1614])
+
+
+def test_tags_as_stac_and_netcdf_spell_them(save_tiff, counts):
+    def tag(file):
+        file.update_tags(scale_factor=0.0001, add_offset=-0.1)
+        for band, centre in enumerate([0.56, 1.614], 1):
+            file.update_tags(band, center_wavelength=centre, full_width_half_max=0.03)
+
+    cube = unmix.open_cube(save_tiff(counts[:2], edit=tag))
+    assert np.allclose(cube, counts[:2] / 1e4 - 0.1, rtol=0, atol=1e-6)
+    assert_array_equal([cube.wavelength, cube.fwhm], [[560, 1614], [30, 30]])
+    assert_array_equal(unmix.open_cube(save_tiff(cube.values, "floats.tif", edit=tag)), cube)

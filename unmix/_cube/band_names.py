@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,14 +21,19 @@ _BARE = (
         r"[\s_.:=-]*(\d+\.?\d*)\s*$",
         re.I,
     ),
+    re.compile(r"^b(?:and)?[\s_]?\d+a?[\s_:-]+(\d+\.?\d*)\s*$", re.I),
 )
+_THOUSANDS = re.compile(r"(?<![\d.,])([1-9]\d?),(?=\d{3}(\.\d+)?\s*(nm|nano))", re.I)
+# A decimal comma, or the underscore that stands for a point where names cannot have one.
+_DECIMAL_MARK = re.compile(r"(?<=\d),(?=\d+\s*[^\W\d_])|(?<=\d{3})_(?=\d\d?_?nm)", re.I)
 _COUNTED = re.compile(r"(band|layer|channel|lyr)?[\s_.]*\d+", re.I)
 # At the end of a name, since a place may be called Cloud Forest. A resolution may follow.
 _QUALITY = re.compile(
     r"(?<![a-z0-9])("
     r"qa\d*(_[a-z]+){0,2}|bqa|qc|quality|(quality_|l2_)?flags?|[fd]?mask|(cloud|data|water)mask"
     r"|udm2?|scl|aot|wvp|tci(_[rgb])?|pvi|msk_[a-z_]+|(cld|snw)(prb)?|cloud_?prob(ability)?|^alpha"
-    r"|st_(b\d+|atran|cdist|drad|emis|emsd|trad|urad)|sr_aerosol|atmos_opacity|[sv][az]a|ndvi"
+    r"|st_(b\d+|atran|cdist|drad|emis|emsd|trad|urad)|sr_aerosol|atmos_opacity|[sv][az]a|clouds?|cloud_?shadow"
+    r"|[gm]?nd[vw]i|nd[bms]i|ndre|evi2?|nbr2?|[mo]?savi|dem|d[st]m|elevation|thermal|lwir(1[12])?"
     r")(_\d+m)?$",
     re.I,
 )
@@ -42,6 +48,7 @@ _COLOURS = (
 
 def wavelengths_in(names: Sequence[str], unit: str | None = None) -> np.ndarray | None:
     """Read names such as `band 1 (418.24 Nanometers)`, `Band 1 (0.4)`, `422.16 (423.84)` or `Rrs_443`."""
+    names = [_DECIMAL_MARK.sub(".", _THOUSANDS.sub(r"\1", name)) for name in names]
     stated = [[m for m in _WITH_UNIT.finditer(name) if len(m[2]) > 1 and is_unit(m[2])] for name in names]
     if all(stated) and len({found[-1][2] for found in stated}) == 1:
         return to_nanometres([float(found[-1][1]) for found in stated], stated[0][-1][2])
@@ -126,6 +133,27 @@ def sensor_places(names: Sequence[str]) -> list[float] | None:
         return list(colours)
     numbers = [re.findall(r"\d+(?:\.\d+)?", name) for name in names]
     return [float(found[-1]) for found in numbers] if all(numbers) else None
+
+
+def named_as_bands(names: Sequence[str]) -> bool:
+    """Tell whether two or more names are all band numbers such as `B4`, all colours or all wavelengths."""
+    kinds = set(map(_kind, names))
+    return len(names) > 1 and (kinds in ({"band"}, {"colour"}) or wavelengths_in(names) is not None)
+
+
+def named_alike(names: Sequence[str]) -> list[int]:
+    """Return the places of the most names of one kind. Band numbers and colours go before other kinds."""
+    kinds = list(map(_kind, names))
+    counts = Counter(kinds)
+    best = max(counts, key=lambda k: (k in ("band", "colour") and counts[k] > 1, counts[k]), default=None)
+    return [place for place, kind in enumerate(kinds) if kind == best]
+
+
+def _kind(name: str) -> str:
+    """Return `band`, `colour`, or the pattern that a name shares with those that differ only in numbers."""
+    if _NUMBERED.search(name):
+        return "band"
+    return "colour" if _colour(name) >= 0 else "like " + re.sub(r"\d+(\.\d+)?[aA]?", "#", name).lower()
 
 
 def _colour(name: str) -> float:

@@ -13,6 +13,8 @@ from unmix._cube.band_names import (
     file_labels,
     is_quality_layer,
     left_out_by_name,
+    named_alike,
+    named_as_bands,
     real_names,
     sensor_places,
     spectral_bands,
@@ -24,6 +26,7 @@ from unmix._errors import UnmixError, warn
 from unmix._files import limits
 from unmix._files.datasets import open_dataset
 from unmix._files.envi_files import header_beside, load_header
+from unmix._files.envi_header import RAW_SUFFIXES
 from unmix._files.paths import redact, split_suffix
 from unmix._geo.grid import Grid, apply
 from unmix._readers.envi import read_envi
@@ -40,36 +43,54 @@ _ONE_GRID = "The files of one scene must share a grid. List only those that do, 
 
 def read_band_folder(path: str) -> Raster | None:
     """Describe a folder of single-band rasters as one cube, in the sensor's order."""
-    files = band_files(_listed(path))
-    return stack_bands(in_sensor_order(files)) if files else None
-
-
-def is_band_folder(path: str | os.PathLike[str] | Sequence[str]) -> bool:
-    """Tell whether a folder, or a list of paths, holds the bands of one scene and no cube."""
-    return bool(band_files(_listed(os.fspath(path)) if isinstance(path, str | os.PathLike) else path))
+    paths = _listed(path)
+    if not (files := band_files(paths)):
+        return None
+    if others := [os.path.basename(image) for image in images_among(paths) if image not in files]:
+        warn(
+            f"{path} also holds {_some(others)}, left out as not named like its {len(files)} band files. "
+            "To choose the bands, list their files."
+        )
+    return stack_bands(in_sensor_order(files))
 
 
 def band_files(paths: Sequence[str]) -> list[str]:
-    """Return the band files among some paths, without quality layers, previews and sidecars.
+    """Return the two or more single-band files among some paths that make one scene, or else none.
 
-    The list is empty if there are fewer than two, or if any of the paths is a cube of its own.
+    If some are named as bands, those are taken. Files with other names are bands only where there is no cube.
     """
-    if any(_suffix(path) in _CUBES for path in paths):
-        return []
+    images = images_among(paths)
+    alike = [images[k] for k in named_alike(file_labels(images))]
+    if not named_as_bands(file_labels(alike)):
+        if any(_suffix(path) in _CUBES for path in paths) or any(map(has_several_bands, images)):
+            return []
+        alike = alike if 2 * len(alike) > len(images) else images
+    readable = 0
+    for count in map(_band_count, alike):
+        if count > 1:
+            return []
+        readable += count
+    # A damaged band stays in the list, so that opening the scene names it.
+    return alike if readable > 1 else []
+
+
+def has_several_bands(path: str) -> bool:
+    """Tell whether an image is a cube."""
+    return _band_count(path) > 1
+
+
+def is_image(path: str) -> bool:
+    """Tell whether a file is of a format that may hold a single band."""
+    return _suffix(path) in (*_IMAGES, *_PICTURES, ".hdr") or _is_raw(path)
+
+
+def images_among(paths: Sequence[str]) -> list[str]:
+    """Return the rasters among some paths, without quality layers, previews and sidecars."""
     images = [path for path in paths if _suffix(path) in _IMAGES or _is_raw(path)]
     for suffixes in ((".hdr",), _PICTURES):
         images = images or [path for path in paths if _suffix(path) in suffixes]
-    found, readable = [], 0
-    for path, label in zip(images, file_labels(images), strict=True):
-        if is_quality_layer(_stem(path)) or _PREVIEW.search(label):
-            continue
-        count = _band_count(path)
-        if count > 1:
-            return []
-        # A damaged band stays in the list, so that opening the scene names it.
-        found.append(path)
-        readable += count
-    return found if readable > 1 else []
+    labelled = zip(images, file_labels(images), strict=True)
+    return [path for path, label in labelled if not (is_quality_layer(_stem(path)) or _PREVIEW.search(label))]
 
 
 def in_sensor_order(paths: Sequence[str]) -> list[str]:
@@ -190,8 +211,7 @@ def _stem(path: str) -> str:
 
 
 def _is_raw(path: str) -> bool:
-    raw = ("", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".envi", ".cube")
-    return _suffix(path) in raw and header_beside(path) is not None
+    return _suffix(path) in RAW_SUFFIXES and header_beside(path) is not None
 
 
 def _band_count(path: str) -> int:

@@ -11,7 +11,7 @@ from unmix._files.paths import split_suffix
 from unmix._pipeline.batch.scene import Scene, key_of
 from unmix._pipeline.batch.searching import has_suffix, listed, plugin_reads
 from unmix._pipeline.warning_log import collecting
-from unmix._readers.band_files import band_files, in_sensor_order
+from unmix._readers.band_files import band_files, has_several_bands, images_among, in_sensor_order, is_image
 
 _BAND_IMAGES = (".tif", ".tiff", ".jp2")
 
@@ -35,7 +35,7 @@ def one_scene(aliases: list[Scene]) -> Scene:
 
 
 def with_bands_joined(scenes: list[Scene]) -> list[Scene]:
-    """Make one scene of the files from one folder if they are all single bands."""
+    """Make one scene of the single-band files from one folder."""
     by_folder: dict[str, list[Scene]] = {}
     for scene in scenes:
         if not (scene.problem or os.path.isdir(scene.path) or product_of(scene.path)):
@@ -45,7 +45,15 @@ def with_bands_joined(scenes: list[Scene]) -> list[Scene]:
         # An ENVI header stands for its data.
         paths = [scene.key if scene.path.lower().endswith(".hdr") else scene.path for scene in group]
         if len(paths) > 1 and (bands := band_files(paths)) and not any(map(plugin_reads, bands)):
-            replaced |= dict.fromkeys(group, _band_scene(folder, bands))
+            joined = _band_scene(folder, bands)
+            # Cubes stay scenes. So do other images, unless opening the folder will say that it omits them.
+            images = images_among(paths)
+            for scene, path in zip(group, paths, strict=True):
+                if path in images:
+                    apart = path not in bands and bool(joined.parts or has_several_bands(path))
+                else:
+                    apart = not is_image(path)
+                replaced[scene] = scene if apart else joined
     return list(dict.fromkeys(replaced.get(scene, scene) for scene in scenes))
 
 

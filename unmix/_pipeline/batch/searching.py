@@ -8,11 +8,13 @@ from pathlib import Path
 
 from unmix import _registry
 from unmix._api.find_reader import product_of, read_raster
+from unmix._cube.band_names import file_labels, is_quality_layer, named_as_bands
 from unmix._errors import UnmixError
 from unmix._files.envi_files import header_beside, load_header
+from unmix._files.envi_header import RAW_SUFFIXES
 from unmix._pipeline.result.record import read_record
 from unmix._pipeline.warning_log import collecting
-from unmix._readers.band_files import band_files, in_sensor_order
+from unmix._readers.band_files import band_files
 from unmix._readers.common.claims import Claims, claims_of
 
 _SIDECAR = re.compile(r"\.(aux\.xml|aux|ovr|msk|sta|enp|prj|tfw|wld|qml)$", re.I)
@@ -39,7 +41,7 @@ def in_folder(folder: str) -> Iterator[str]:
             if product_of(path) or _holds_bands(path):
                 yield path
         # Beside a product, a single band is a map that someone made from it.
-        elif not is_companion(path) and is_scene(path) and (not claims or _is_other_cube(path)):
+        elif not is_companion(path) and is_scene(path) and (not claims or _is_cube(path)):
             yield path
     # Pictures are scenes only as the bands of one.
     if not claims and not any(map(is_scene, paths)):
@@ -48,14 +50,14 @@ def in_folder(folder: str) -> Iterator[str]:
 
 def _holds_bands(folder: str) -> bool:
     """Tell whether a subfolder holds files that are named as bands, and not, say, the masks of a batch."""
-    doubts: list[str] = []
-    with suppress(UnmixError), collecting(doubts):
+    with suppress(UnmixError):
         bands = [] if read_record(Path(folder)) else band_files(listed(folder))
-        return bool(bands and in_sensor_order(bands) and not doubts)
+        return bool(bands) and named_as_bands(file_labels(bands))
     return False
 
 
-def _is_other_cube(path: str) -> bool:
+def _is_cube(path: str) -> bool:
+    """Tell whether a file is a cube of its own. One that cannot be read may be, and so gets its message."""
     with suppress(UnmixError), collecting([]):
         return not product_of(path) and read_raster(path, {})[1].shape[0] > 1
     return True
@@ -74,13 +76,16 @@ def is_scene(path: str) -> bool:
     """Tell whether a file that the user has not named is a scene, or a part of one."""
     if has_suffix(path) or product_of(path):
         return True
-    raw = os.path.splitext(path)[1].lower() in ("", ".dat", ".raw", ".bin", ".envi", ".cube")
+    raw = os.path.splitext(path)[1].lower() in RAW_SUFFIXES
     return (raw and header_beside(path) is not None) or plugin_reads(path, declared=False)
 
 
 def is_ancillary(path: str) -> bool:
     """Tell whether a file is named like a sidecar, or like a layer that a product delivers with its scene."""
-    named_so = any(claims.is_ancillary(path) for claims in _declared())
+    folder, name = os.path.split(path)
+    named_so = any(claims.is_ancillary(path) for claims in _declared()) or bool(
+        is_quality_layer(os.path.splitext(name)[0]) and product_of(folder) and not _is_cube(path)
+    )
     return bool(_SIDECAR.search(path)) or (named_so and not product_of(path))
 
 

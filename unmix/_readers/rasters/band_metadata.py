@@ -15,7 +15,13 @@ from unmix._readers.rasters.named_axes import axis_tags
 
 # The lists that band tags can hold, and the entry of a band that has no such tag.
 _LISTS = {"wavelength": "", "fwhm": "", "bbl": "1"}
-_SYNONYMS = {"wavelengths": "wavelength", "wavelength unit": "wavelength units"}
+_SYNONYMS = {
+    **dict.fromkeys(
+        ("wavelengths", "center wavelength", "centre wavelength", "central wavelength"), "wavelength"
+    ),
+    **dict.fromkeys(("full width half max", "bandwidth"), "fwhm"),
+    "wavelength unit": "wavelength units",
+}
 _GAINS = (
     ("data gain values", "data offset values"),
     ("data reflectance gain values", "data reflectance offset values"),
@@ -61,7 +67,8 @@ def describe_bands(dataset: Any, header: Header | None, name: str, indexes: list
 def _entries(tags: Mapping[str, str]) -> dict[str, str]:
     keys = (" ".join(key.lower().replace("_", " ").split()) for key in tags)
     values = (value.strip().strip("{}[]").strip() for value in tags.values())
-    return {_SYNONYMS.get(key, key): value for key, value in zip(keys, values, strict=True) if value}
+    entries = {key: value for key, value in zip(keys, values, strict=True) if value}
+    return {_SYNONYMS[key]: value for key, value in entries.items() if key in _SYNONYMS} | entries
 
 
 def _tag_sources(dataset: Any, name: str) -> Iterator[tuple[str, Header]]:
@@ -149,6 +156,24 @@ def _imagery(dataset: Any, key: str, indexes: list[int]) -> np.ndarray | None:
     return None if values is None else to_nanometres(values, "um")
 
 
+def _packing_tags(dataset: Any, indexes: list[int]) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return CF's scale and offset from the plain tags of integers. On floats, such tags are left over."""
+    tags = [dataset.tags() | dataset.tags(index) for index in indexes]
+    scale, offset = (
+        _tag_numbers(" ".join(band.get(key, absent) for band in tags), len(tags))
+        for key, absent in (("scale_factor", ""), ("add_offset", "0"))
+    )
+    # Some products state a divisor under this name.
+    if (
+        scale is None
+        or offset is None
+        or "int" not in dataset.dtypes[0]
+        or not all((scale > 0) & (scale < 1))
+    ):
+        return None
+    return scale, offset
+
+
 def _scaling(dataset: Any, lists: _Lists) -> tuple[np.ndarray, np.ndarray, str]:
     """Return the first scale that the file states. They are spellings of one fact, and never multiply."""
     scale, offset = (lists.select(np.array(values, float)) for values in (dataset.scales, dataset.offsets))
@@ -171,6 +196,8 @@ def _scaling(dataset: Any, lists: _Lists) -> tuple[np.ndarray, np.ndarray, str]:
     scale, offset, origin = stated[0] if stated else (scale, offset, origin)
     factors = ((where, s) for where, s in lists.sources.items() if "reflectance scale factor" in s)
     where, source = next(factors, ("", None))
+    if source is None and not stated and (packing := _packing_tags(dataset, lists.indexes)):
+        return *packing, "the tags scale_factor and add_offset"
     if source is None or (scale != 1).any():
         return scale, offset, origin
     divisor = source.number("reflectance scale factor") or 1.0

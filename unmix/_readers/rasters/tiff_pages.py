@@ -1,6 +1,8 @@
 """A TIFF that has a page for each band, as lab cameras, ImageJ and tifffile write it."""
 
+import html
 import math
+import re
 import struct
 from dataclasses import dataclass, replace
 from typing import Any
@@ -110,9 +112,6 @@ def _layout(tiff: Any, name: str) -> _Layout | None:
         )
     if count == 1:
         return None
-    labels = (tiff.imagej_metadata or {}).get("Labels") or [
-        page.tags.valueof("PageName", "") for page in pages
-    ]
     series, shape = tiff.series[0], (count, first.imagelength, first.imagewidth)
     if sum(size > 1 for size in series.shape) > 3:
         raise UnmixError(
@@ -125,7 +124,22 @@ def _layout(tiff: Any, name: str) -> _Layout | None:
         raise UnmixError(f"{name} has {len(pages)} of the {count} pages that it promises. Export it again.")
     dtype = first.dtype.newbyteorder(tiff.byteorder)
     unnamed_axes = series.kind == "shaped" and series.axes[0] == "Q"
-    return _Layout(shape, dtype, tuple(p.offset for p in pages), start, list(map(str, labels)), unnamed_axes)
+    return _Layout(shape, dtype, tuple(p.offset for p in pages), start, _labels(tiff, pages), unnamed_axes)
+
+
+def _labels(tiff: Any, pages: list[Any]) -> list[str]:
+    """Return what ImageJ, OME or the pages themselves call the pages."""
+    if labels := (tiff.imagej_metadata or {}).get("Labels"):
+        return list(map(str, labels))
+    if tiff.is_ome:
+        channels = re.findall(r"<(?:\w+:)?Channel\s[^<>]*", tiff.ome_metadata)
+        found = [dict(re.findall(r'\s(\w+)="([^"]*)"', channel)) for channel in channels]
+        if all("EmissionWavelength" in each for each in found):
+            return [
+                f"{each['EmissionWavelength']} {each.get('EmissionWavelengthUnit', 'nm')}" for each in found
+            ]
+        return [html.unescape(each.get("Name", "")) for each in found]
+    return [str(page.tags.valueof("PageName", "") or page.description) for page in pages]
 
 
 def _next_directory(tiff: Any) -> bool:
