@@ -8,13 +8,15 @@ from unmix.plot._view import MOST_SHOWN, stride
 # Of more than `MOST_SHOWN` materials: how many get a map, how many a row in the table, and how many of a
 # pixel's largest fractions a click shows.
 MOST_MAPPED, MOST_LISTED, MOST_IN_PIXEL = 72, 300, 8
+# The room for each list of the names that a click may show.
+NAME_BYTES = 400_000
 
 # What is left of 10 MB by the text, the tables and the names.
 _ROOM = 8_800_000
 # The curves of `MOST_SHOWN` spectra, their values, and the basis.
 _BAND_BYTES = 620
 _PICTURE_BYTES = 4
-_LEAST_PICTURE_PIXELS = 60_000
+_LEAST_PICTURE_PIXELS = 100_000
 _BASE64 = 4 / 3
 _LONGEST_NAME = 120
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from unmix._compute import one_blas_thread
 from unmix._geo.georef import grid_of
 from unmix._pipeline.report import charts, pixel_data, plots
 from unmix._pipeline.report.budget import MOST_IN_PIXEL, MOST_LISTED, MOST_MAPPED
@@ -23,6 +24,7 @@ from unmix.plot._view import MOST_SHOWN, band_axis, label_offsets, shown_ratio
 _OTHERS = "#8a939e"
 
 
+@one_blas_thread
 def content(preview: Preview, endmembers: xr.DataArray, record: Record) -> dict[str, Any]:
     """Gather the variables of `report.html`."""
     sets = materials_of(preview, record)

@@ -2,13 +2,14 @@
 
 import base64
 import json
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 from markupsafe import Markup
 
-from unmix._pipeline.report.budget import MOST_IN_PIXEL, short
+from unmix._pipeline.report.budget import MOST_IN_PIXEL, NAME_BYTES, short
 from unmix._pipeline.report.low_rank import Mixture
 from unmix._pipeline.report.materials import Materials
 from unmix._pipeline.result.record import Record
@@ -21,15 +22,18 @@ _ALIGNMENT = 8
 def shares(materials: Materials, record: Record) -> dict[str, Any]:
     """Describe each pixel's fractions. Of many, the largest are kept, and `which` says whose they are."""
     layers = {"values": materials.values, **materials.beside}
-    present = range(len(materials.members))
+
+    def member(k: int) -> dict[str, Any]:
+        return _member(materials.members[k], colour(materials.first_colour + k))
+
+    present = np.arange(len(materials.members))
     if len(present) > MOST_SHOWN:
         which = np.argpartition(-abs(materials.values), MOST_IN_PIXEL, axis=0)[:MOST_IN_PIXEL]
         layers = {key: np.take_along_axis(values, which, axis=0) for key, values in layers.items()}
-        layers["which"], present = which.astype(np.int32), _distinct(which)
-    members = {k: _member(materials.members[k], colour(materials.first_colour + k)) for k in present}
-    chosen = _distinct(layers["index"][layers["index"] >= 0]) if "index" in layers else []
-    library = {k: short(record["endmembers"][k]["name"]) for k in chosen}
-    return {**layers, "members": members, "library": library}
+        layers["which"], present = which.astype(np.int32), which[abs(layers["values"]) > 0]
+    chosen = layers["index"][layers["index"] >= 0] if "index" in layers else present[:0]
+    library = _commonest(chosen, lambda k: short(record["endmembers"][k]["name"]))
+    return {**layers, "members": _commonest(present, member), "library": library}
 
 
 def _member(member: dict[str, Any], code: str) -> dict[str, Any]:
@@ -37,8 +41,20 @@ def _member(member: dict[str, Any], code: str) -> dict[str, Any]:
     return {"name": short(member["name"]), "colour": code, "like": "".join(likely)}
 
 
-def _distinct(indices: np.ndarray) -> Any:
-    return np.flatnonzero(np.bincount(indices.ravel().astype(int))).tolist()
+def _commonest(indices: np.ndarray, describe: Callable[[int], Any]) -> dict[int, Any]:
+    """Describe the indices that occur most, as many as there is room for. The page numbers the others."""
+    counts = np.bincount(indices.astype(int))
+    found, size = {}, 0
+    for k in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)].tolist():
+        found[k] = describe(k)
+        if (size := size + len(_json({k: found[k]}))) > NAME_BYTES:
+            break
+    return found
+
+
+def _json(value: Any, **options: Any) -> str:
+    # Only a "<" could end the element that holds the JSON.
+    return json.dumps(value, separators=(",", ":"), **options).replace("<", "\\u003c")
 
 
 def packed(data: dict[str, Any]) -> dict[str, Markup]:
@@ -59,6 +75,5 @@ def packed(data: dict[str, Any]) -> dict[str, Markup]:
             size += array.nbytes + len(pieces[-1])
         return places[key]
 
-    # Only a "<" could end the element that holds the JSON.
-    text = json.dumps(data, default=spell, separators=(",", ":")).replace("<", "\\u003c")
+    text = _json(data, default=spell)
     return {"json": Markup(text), "bytes": Markup(base64.b64encode(b"".join(pieces)).decode("ascii"))}

@@ -54,7 +54,7 @@ function sharesOf(shares, pixel) {
   for (let at = pixel; at < shares.values.length; at += pixelCount) {
     const index = shares.which ? shares.which[at] : found.length;
     found.push({
-      ...shares.members[index], index, value: shares.values[at],
+      name: `band ${index + 1}`, colour: "gray", ...shares.members[index], index, value: shares.values[at],
       lower: shares.lower?.[at], upper: shares.upper?.[at], chosen: shares.index?.[at],
     });
   }

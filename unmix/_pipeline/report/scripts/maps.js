@@ -39,8 +39,7 @@ function bringIntoView(pixel) {
 }
 
 function placeCursor(name, pixel) {
-  const [x, y] = centreOf(pixel);
-  styled(main, { [`${name}-x`]: x, [`${name}-y`]: y });
+  styled(main, { [`${name}-x`]: colOf(pixel) / cols, [`${name}-y`]: rowOf(pixel) / rows });
 }
 
 /** Cross all maps at a pixel and give its values under them. With null, give those of the selected pixel. */
@@ -123,7 +122,6 @@ function onMapKey(event) {
 }
 
 function startMaps() {
-  styled(main, { "cell-x": Math.min(step / cols, 1), "cell-y": Math.min(step / rows, 1) });
   for (const frame of all(".frame")) {
     const image = frame.querySelector("img");
     image.draggable = false;

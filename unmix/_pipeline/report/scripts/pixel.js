@@ -11,7 +11,7 @@ function shareRow(share, library) {
     value.append(element("small", {}, number(share.lower, percent), " to ", number(share.upper, percent)));
   }
   if (share.like) name.append(element("small", { className: "like" }, `like ${share.like}`));
-  if (share.chosen >= 0) name.append(element("small", {}, element("data", { value: share.chosen }, library[share.chosen])));
+  if (share.chosen >= 0) name.append(element("small", {}, number(share.chosen, (k) => library[k] ?? `spectrum ${k}`)));
   return element("tr", {}, name, element("td", {}, bar), value);
 }
 
