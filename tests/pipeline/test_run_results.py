@@ -147,7 +147,14 @@ def test_names_stay_text_in_every_output(tmp_path, role):
     unmix.run(scenes, out := tmp_path / "out", **{role: library}, **options)
 
     for page in out.rglob("*.html"):
-        assert "<script" not in page.read_text() and "&lt;script&gt;" in page.read_text()
+        # A report has its data and its one script. Any other "<script", even inside those, is a user's.
+        own = [
+            '<script type="application/json" id="data">',
+            '<script type="application/octet-stream" id="arrays">',
+        ]
+        found = re.findall(r"<script[^>]*>", text := page.read_text())
+        assert found == ([*own, "<script>"] if page.name == "report.html" else [])
+        assert "&lt;script&gt;" in text and "&amp;amp;" in text
     for table in out.rglob("*.csv"):
         cells = [cell for row in csv.reader(table.read_text().splitlines()) for cell in row]
         assert not [cell for cell in cells if re.match(r"[=+@]", cell)]

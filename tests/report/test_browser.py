@@ -163,14 +163,17 @@ def test_the_curves_are_the_pixel_and_the_fit_whose_error_is_mapped(visit, tmp_p
     assert np.sqrt(np.mean(residual**2)) == pytest.approx(stored(result, "rmse", 20, 33)[0], rel=0.01)
 
 
-def test_cover_shows_intervals_and_no_fit(visit, tmp_path):
+def test_cover_shows_intervals_and_the_mixture_of_the_classes_means(visit, tmp_path):
     result = run(tmp_path, library=LIBRARY, cover="class", cover_option={"prior": "even"}, window=WINDOW)
     page = visit(result)
     page.mouse.click(*spot(page, 31, 8, frame=3))
     expected = np.column_stack([stored(result, name, 31, 8) for name in ("fraction", "lower", "upper")])
     np.testing.assert_array_equal(numbers(page, "#shares-0"), expected.ravel())
     np.testing.assert_array_equal(numbers(page, "#measures"), stored(result, "novelty", 31, 8))
-    assert page.is_visible("#spectrum") and not page.is_visible("#residual")
+    library = unmix.read_library(LIBRARY).isel(band=unmix.open_cube(SCENE).good_band.values)
+    names = page.locator("#shares-0 th").all_inner_texts()
+    means = library.groupby("class").mean().sel({"class": names}).transpose(..., "band").values
+    np.testing.assert_allclose(curve(page, "spectrum", "fit"), expected[:, 0] @ means, atol=2e-3)
     assert page.is_visible("img[alt*='widest interval']")
 
 
@@ -275,6 +278,19 @@ def test_a_swaths_pixel_is_placed_where_its_maps_show_it(visit, tmp_path, monkey
         )
     found = unmix.sample_spectra(unmix.open_cube(tmp_path / "a.tif"), saved(page, tmp_path))
     np.testing.assert_array_equal(found[0], values[:, 12, 40])
+
+
+def test_a_runner_up_is_shown_and_picked_with_the_endmembers(visit, tmp_path, monkeypatch):
+    runner = {"row": 12, "col": 28, "x": None, "y": None, "found_in": None, "angle": 8.2, "support": 77}
+    monkeypatch.setattr("unmix._pipeline.result.describe.describe_runners_up", lambda *_: [runner])
+    page = visit(run(tmp_path / "first", scene := small_scene(tmp_path / "a.tif"), n=3, method="spa"))
+    assert page.inner_text(".mark.runner").strip() == "A"
+    page.click("tr:has(.runner) >> text=Show")
+    assert named_pixel(page) == (12, 28)
+    page.click("#panel [data-marks]")
+    page.click("tr:has(.runner) >> text=Pick")
+    again = run(tmp_path / "again", scene, library=saved(page, tmp_path))
+    np.testing.assert_allclose(stored(again, "abundances", 12, 28), [0, 0, 0, 1], atol=1e-4)
 
 
 def test_maps_zoom_and_move_together_and_share_a_cursor(visit, result):

@@ -88,7 +88,7 @@ def unmix_scene(
             )
             with writing(folder):
                 areas.write(folder / AREAS, plan)
-                write_styles(folder, plan.maps, {file: sums.ranges for file, sums in maps.totals.items()})
+                write_styles(folder, record, {file: sums.ranges for file, sums in maps.totals.items()})
                 if preview is not None:
                     write_report(folder / REPORT, preview, spectra, record)
     with writing(folder):

@@ -39,7 +39,7 @@ class Cloud:
         rows = np.vstack([(part - centre) / np.sqrt(len(part) or 1) for part in (pixels, endmembers)])
         axes = np.zeros((2, len(centre)))
         for axis, found in zip(axes, leading_axes(rows, 2), strict=False):
-            axis[:] = found if found.sum() >= 0 else -found
+            axis[:] = found if found @ (endmembers[0] - centre) >= 0 else -found
         return cls(centre, axes, (pixels - centre) @ axes.T, (endmembers - centre) @ axes.T)
 
     def outline(self) -> np.ndarray:

@@ -54,12 +54,16 @@ class Scale:
         return np.column_stack([np.interp(at, known, part) for part in channels]).round().astype(np.uint8)
 
 
-def _scale(stops: tuple[str, ...], values: np.ndarray, least: float, *, signed: bool = False) -> Scale:
+def _scale(
+    stops: tuple[str, ...], values: np.ndarray, least: float, *, signed: bool = False, fixed: bool = False
+) -> Scale:
     known = values[np.isfinite(values)]
     if not known.size:
         return Scale(stops, 0.0, 1.0, False, False)
     sizes = abs(known) if signed else known
-    top = least if sizes.max() <= least else max(np.percentile(sizes, _TOP_PERCENTILE), least) or sizes.max()
+    top = least
+    if not fixed and sizes.max() > least:
+        top = max(np.percentile(sizes, _TOP_PERCENTILE), least) or sizes.max()
     top = float(f"{top:.2g}") if top > 0 else 1.0
     bottom, slack = -top if signed else 0.0, top / 200
     return Scale(stops, bottom, top, bool(known.min() < bottom - slack), bool(known.max() > top + slack))
@@ -83,8 +87,13 @@ def width_scale(values: np.ndarray) -> Scale:
     return _scale(_ERROR_STOPS, values, 1.0)
 
 
-def measure_scale(name: str, values: np.ndarray) -> Scale:
-    """Shade a named quantity: from blue through white to red if it has both signs, or else from 0 up."""
+def measure_scale(name: str, values: np.ndarray, limit: float | None = None) -> Scale:
+    """Shade a named quantity: from blue through white to red if it has both signs, or else from 0 up.
+
+    If values past a `limit` are suspect, it lies in the middle of the scale, so that only they are dark.
+    """
+    if limit:
+        return _scale(_ERROR_STOPS, values, 2 * limit, fixed=True)
     known = values[np.isfinite(values)]
     low, high = np.percentile(known, [100 - _TOP_PERCENTILE, _TOP_PERCENTILE]) if known.size else (0, 0)
     if low < -abs(high) / 20:

@@ -29,7 +29,7 @@ def short(name: str) -> str:
 def has_plain_fit(maps: Sequence[Map]) -> bool:
     """Tell whether a page can make each pixel's fit from all of its fractions and a few endmembers."""
     sizes = {entry["kind"]: len(entry["bands"]) for entry in maps}
-    return "error" in sizes and "index" not in sizes and sizes["fraction"] <= MOST_SHOWN
+    return "index" not in sizes and sizes["fraction"] <= MOST_SHOWN
 
 
 def steps(shape: tuple[int, int], maps: Sequence[Map], rank: int, bands: int) -> tuple[int, int]:

@@ -11,7 +11,7 @@ from unmix._compute import one_blas_thread
 from unmix._geo.georef import grid_of
 from unmix._pipeline.report import charts, pixel_data, plots
 from unmix._pipeline.report.budget import MOST_IN_PIXEL, MOST_LISTED, MOST_MAPPED
-from unmix._pipeline.report.fits import copy_of
+from unmix._pipeline.report.fits import fit_and_rest
 from unmix._pipeline.report.images import map_uri, materials_uri, picture_uri
 from unmix._pipeline.report.materials import Materials, class_members, materials_of
 from unmix._pipeline.report.positions import positions
@@ -38,8 +38,9 @@ def content(preview: Preview, endmembers: xr.DataArray, record: Record) -> dict[
 
     at, in_nm = band_axis(endmembers)
     across = charts.axis(axis_title(in_nm), at, whole=not in_nm)
-    copy = copy_of(preview, spectra[:, preview.used], record)
-    cloud = plots.cloud_chart(copy, main, corners[:, preview.used])
+    mixed = spectra if "index" in main.beside else corners
+    fit, rest = fit_and_rest(preview, mixed[:, preview.used], record)
+    cloud = plots.cloud_chart(preview, main, corners[:, preview.used])
     measures = [
         {"name": name, "kind": entry["kind"], "values": values}
         for entry, bands in preview.of_kind("error", "measure")
@@ -53,8 +54,8 @@ def content(preview: Preview, endmembers: xr.DataArray, record: Record) -> dict[
         "places": positions(grid_of(preview.cube), preview.step, record["input"]["crs"]),
         "shares": [pixel_data.shares(materials, record) for materials in sets],
         "measures": measures,
-        "fit": copy.fit,
-        "rest": copy.rest,
+        "fit": fit,
+        "rest": rest,
         "bands": _bands(across, at, preview.used),
         "cloud": cloud["for_script"],
         "marks": [{key: mark[key] for key in ("name", "row", "col", "x", "y")} for mark in marks],
@@ -71,7 +72,7 @@ def content(preview: Preview, endmembers: xr.DataArray, record: Record) -> dict[
         "others_colour": _OTHERS,
         "sizes": [len(rows) for rows in by_class],
         "width": _width(main),
-        "measures": [{**measure, **_measure_map(**measure)} for measure in measures],
+        "measures": [{**measure, **_measure_map(record, **measure)} for measure in measures],
         "spectra": plots.spectra_chart(across, at, corners[shown], faint),
         "cloud": cloud,
         "fit": plots.count_chart(record["count"]),
@@ -85,8 +86,9 @@ def _map(values: np.ndarray, scale: Scale) -> dict[str, Any]:
     return {"uri": map_uri(values, scale), "scale": scale}
 
 
-def _measure_map(name: str, kind: str, values: np.ndarray) -> dict[str, Any]:
-    return _map(values, error_scale(values) if kind == "error" else measure_scale(name, values))
+def _measure_map(record: Record, name: str, kind: str, values: np.ndarray) -> dict[str, Any]:
+    limit = record["model"]["notes"].get("novel_above")
+    return _map(values, error_scale(values) if kind == "error" else measure_scale(name, values, limit))
 
 
 def _group(materials: Materials, index: int) -> dict[str, Any]:

@@ -1,7 +1,5 @@
 """What each job's model makes of the drawn pixels, and what it leaves over."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from unmix._pipeline.report.budget import has_plain_fit
@@ -10,24 +8,13 @@ from unmix._pipeline.report.preview import Preview
 from unmix._pipeline.result.record import Record
 
 
-@dataclass(frozen=True, eq=False)
-class Copy:
-    """The page's copy of the drawn pixels. A spectrum is its `fit`, if the job has one, plus the `rest`."""
+def fit_and_rest(preview: Preview, spectra: np.ndarray, record: Record) -> tuple[Mixture, Mixture]:
+    """Split the drawn pixels into fit and residual. A pixel without a fit is all residual.
 
-    fit: Mixture | None
-    rest: Mixture
-
-    def spectra(self, pixels: np.ndarray) -> np.ndarray:
-        """Return `(pixels, bands)` for some pixels."""
-        rest = self.rest.spectra(pixels)
-        return rest if self.fit is None else rest + np.nan_to_num(self.fit.spectra(pixels))
-
-
-def copy_of(preview: Preview, spectra: np.ndarray, record: Record) -> Copy:
-    """Split the drawn pixels into fit and residual. `spectra` are the endmembers on the bands in use."""
+    `spectra` are on the bands in use. They are the endmembers, or the classes' means for cover, which fits no
+    spectrum of its own.
+    """
     basis, coordinates = preview.basis, preview.coordinates.values.reshape(len(preview.basis), -1)
-    if not preview.of_kind("error"):
-        return Copy(None, Mixture.rounded(basis, coordinates, np.int16))
     layers = {
         entry["bands"][0] if entry["kind"] == "measure" else entry["kind"]: values.reshape(len(values), -1)
         for entry, values in preview.of_kind("fraction", "index", "measure")
@@ -40,7 +27,7 @@ def copy_of(preview: Preview, spectra: np.ndarray, record: Record) -> Copy:
             fit = Mixture.rounded(basis, fit.coordinates(basis), np.int16)
     fitted = fit.coordinates(basis)
     fitted[:, np.isnan(fitted[0])] = 0
-    return Copy(fit, Mixture.rounded(basis, np.subtract(coordinates, fitted, out=fitted), np.int8))
+    return fit, Mixture.rounded(basis, np.subtract(coordinates, fitted, out=fitted), np.int8)
 
 
 def _whole_mixture(

@@ -1,7 +1,8 @@
 """Maps as images that a page holds within itself."""
 
 import base64
-import io
+import struct
+import zlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,10 +10,11 @@ from markupsafe import Markup
 
 from unmix.plot._palette import Scale, rgb
 
-# More shades than the eye tells apart would only add bytes.
-_SHADES = 64
+_SHADES = 128
 _MOST_COLOURS = 255
 _PALEST = 0.12
+# The colour types of PNG.
+_INDEXED, _RGBA = 3, 6
 
 
 def picture_uri(rgba: np.ndarray) -> str:
@@ -36,12 +38,20 @@ def materials_uri(share: np.ndarray, place: np.ndarray, colours: Sequence[str]) 
 
 
 def _uri(pixels: np.ndarray, table: np.ndarray | None = None) -> str:
-    """Encode colours, or indices into a `table` of them, where the index after the last is clear."""
-    from PIL import Image
+    """Encode colours, or indices into a `table` of them, where the index after the last is clear.
 
-    image, stream = Image.fromarray(pixels.astype(np.uint8, copy=False)), io.BytesIO()
+    The PNG is not compressed, since a page must have room for maps of noise anyway. Compressing them, or
+    importing Pillow to do so, would take longer than the rest of the report.
+    """
+    rows, cols = pixels.shape[:2]
+    # Each row begins with the number of its filter, which is 0 for none.
+    lines = np.zeros((rows, 1 + pixels[0].size), np.uint8)
+    lines[:, 1:] = pixels.reshape(rows, -1)
+    chunks = {b"IHDR": struct.pack(">IIBB3x", cols, rows, 8, _RGBA if table is None else _INDEXED)}
     if table is not None:
-        image.putpalette(table.tobytes() + bytes(3))
-        image.info["transparency"] = len(table)
-    image.save(stream, "PNG", compress_level=1)
-    return Markup("data:image/png;base64," + base64.b64encode(stream.getbuffer()).decode())
+        chunks |= {b"PLTE": table.tobytes() + bytes(3), b"tRNS": b"\xff" * len(table) + bytes(1)}
+    chunks |= {b"IDAT": zlib.compress(lines.data, 0), b"IEND": b""}
+    parts = [b"\x89PNG\r\n\x1a\n"]
+    for kind, body in chunks.items():
+        parts += [len(body).to_bytes(4), kind, body, zlib.crc32(body, zlib.crc32(kind)).to_bytes(4)]
+    return Markup("data:image/png;base64," + base64.b64encode(b"".join(parts)).decode())

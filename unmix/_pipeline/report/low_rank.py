@@ -48,7 +48,3 @@ class Mixture:
     def coordinates(self, basis: np.ndarray) -> np.ndarray:
         """Return `(rank, pixels)` in an orthonormal basis."""
         return (basis @ self.shapes.T).astype(np.float32) @ self.weights * self.gain
-
-    def spectra(self, pixels: np.ndarray) -> np.ndarray:
-        """Return `(pixels, bands)` for some pixels."""
-        return (self.weights[:, pixels] * self.gain[pixels]).T @ self.shapes

@@ -63,11 +63,19 @@ def _script() -> dict[str, str]:
 
 
 class _Compiled(jinja2.FileSystemBytecodeCache):
-    """Keeps compiled templates beside Python's bytecode, as compiling takes longer than filling them."""
+    """Keeps compiled templates, as compiling takes longer than a whole report.
+
+    They go beside Python's bytecode, or to Jinja's own folder for this user if the install is read-only.
+    """
 
     def __init__(self) -> None:
         pattern = f"unmix-{__version__}-jinja-{jinja2.__version__}-%s.cache"
         super().__init__(os.path.dirname(cache_from_source(__file__)), pattern)
+        with suppress(OSError):
+            os.makedirs(self.directory, exist_ok=True)
+        if not os.access(self.directory, os.W_OK):
+            with suppress(OSError, RuntimeError):
+                super().__init__(None, pattern)
 
     def load_bytecode(self, bucket: Bucket) -> None:
         with suppress(OSError, EOFError, UnpicklingError):
@@ -75,7 +83,6 @@ class _Compiled(jinja2.FileSystemBytecodeCache):
 
     def dump_bytecode(self, bucket: Bucket) -> None:
         with suppress(OSError):
-            os.makedirs(self.directory, exist_ok=True)
             super().dump_bytecode(bucket)
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from unmix._pipeline.report import charts
-from unmix._pipeline.report.fits import Copy
 from unmix._pipeline.report.materials import Materials
+from unmix._pipeline.report.preview import Preview
 from unmix._pipeline.result.record import Count
 from unmix.plot._cloud import AXIS_TITLES, CLOUD_PIXELS, Cloud
 from unmix.plot._curves import runs
@@ -33,11 +33,12 @@ def spectra_chart(
     return {"across": across, "up": up, "paths": paths, "faint": [path(rows) for rows in faint]}
 
 
-def cloud_chart(copy: Copy, materials: Materials, corners: np.ndarray) -> dict[str, Any]:
+def cloud_chart(preview: Preview, materials: Materials, corners: np.ndarray) -> dict[str, Any]:
     """Draw some pixels, each in the colour of its largest share, and the simplex of the `corners`."""
-    valid = np.flatnonzero(np.isfinite(copy.rest.gain))
+    basis, coordinates = preview.basis, preview.coordinates.values.reshape(len(preview.basis), -1)
+    valid = np.flatnonzero(np.isfinite(coordinates[0]))
     pixels = np.random.default_rng(0).choice(valid, min(len(valid), CLOUD_PIXELS), replace=False)
-    cloud = Cloud.of(copy.spectra(pixels), corners)
+    cloud = Cloud.of(coordinates[:, pixels].T, corners @ basis.T)
     both = np.vstack([cloud.points, cloud.corners])
     across, up = (charts.axis(title, values) for title, values in zip(AXIS_TITLES, both.T, strict=True))
     share, place = (values.ravel()[pixels] for values in materials.largest)
@@ -55,8 +56,8 @@ def cloud_chart(copy: Copy, materials: Materials, corners: np.ndarray) -> dict[s
         "corners": np.column_stack([across.percent(shown[:, 0]), 100 - up.percent(shown[:, 1])]).round(2),
         "for_script": {
             "pixels": pixels.astype(np.int32),
-            "centre": cloud.centre,
-            "axes": cloud.axes,
+            "centre": cloud.centre @ basis,
+            "axes": cloud.axes @ basis,
             "ranges": [[axis.low, axis.high] for axis in (across, up)],
         },
     }

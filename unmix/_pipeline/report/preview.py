@@ -3,6 +3,8 @@
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
 
 import dask.array as da
 import numpy as np
@@ -112,11 +114,16 @@ class _Packer:
             colours = np.where(
                 valid, self.channels.take(drawn(cube, *corner, self.picture_step), valid), np.nan
             )
-            # The copy keeps the file's interleave, which the product takes either way.
-            spectra = drawn(cube, *corner, self.step).astype(np.float32)
-            spectra[~self.used] = 0
-            basis = np.zeros((len(self.basis), len(self.used)), np.float32)
-            basis[:, self.used] = self.basis
-            coordinates = (basis @ spectra.reshape(len(spectra), -1)).reshape(len(basis), *spectra.shape[1:])
-        coordinates[:, ~unmixed(self.step)] = np.nan
+            # A copy keeps the file's interleave, which the product takes either way.
+            spectra = drawn(cube, *corner, self.step).astype(np.float32, copy=self.step > 1)
+            coordinates = self._project(spectra.reshape(len(spectra), -1))
+        coordinates = coordinates.reshape(len(self.basis), *spectra.shape[1:])
+        coordinates[:, ~(valid if self.step == self.picture_step else unmixed(self.step))] = np.nan
         return Parcel(layers, colours, coordinates)
+
+    def _project(self, spectra: np.ndarray) -> np.ndarray:
+        """Multiply each run of used bands by its part of the basis, which needs no copy of the spectra."""
+        basis = np.zeros((len(self.basis), len(self.used)), np.float32)
+        basis[:, self.used] = self.basis
+        edges = np.flatnonzero(np.diff(self.used, prepend=False, append=False)).reshape(-1, 2)
+        return reduce(iadd, (basis[:, start:stop] @ spectra[start:stop] for start, stop in edges))

@@ -43,8 +43,8 @@ function mixed({ shapes, weights, gain }, pixel) {
 /** Return a pixel's spectrum, with its fit and its residual if it has a fit. */
 function spectraOf(pixel) {
   const rest = mixed(data.rest, pixel);
-  const fit = data.fit && mixed(data.fit, pixel);
-  if (!fit || Number.isNaN(fit[0])) return { spectrum: rest };
+  const fit = mixed(data.fit, pixel);
+  if (Number.isNaN(fit[0])) return { spectrum: rest };
   return { spectrum: fit.map((value, band) => value + rest[band]), fit, residual: rest };
 }
 
