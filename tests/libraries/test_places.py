@@ -278,23 +278,24 @@ def test_a_truncated_file_is_refused_by_name(tmp_path, name):
 
 
 @pytest.mark.filterwarnings("ignore::unmix.UnmixWarning")
-@pytest.mark.parametrize("name", ["a.shp", "a.geojson", "a.csv"])
-def test_a_damaged_file_gives_spectra_or_an_error(tmp_path, name):
+@pytest.mark.parametrize("name", ["a.gpkg", "a.shp", "a.geojson", "a.csv"])
+def test_a_damaged_file_is_refused_or_right_in_its_other_feature(tmp_path, name):
     rng, path, cube = np.random.default_rng(0), tmp_path / name, cube_on()
     if name == "a.csv":
         path.write_text("name,x,y\na,366105,5805925\nb,366627,5805487\n")
     else:
         save(path, on_map([DRAWN[2], DRAWN[2].buffer(1, quad_segs=1)]), {"name": ["a", "b"]})
-    whole = path.read_bytes()
-    for _ in range(60):
+    whole, sound = path.read_bytes(), sample_spectra(cube, path).values
+    for at in rng.choice(np.flatnonzero(np.frombuffer(whole, "u1")), 40):
         damaged = bytearray(whole)
-        damaged[rng.integers(len(whole))] = rng.choice(list(b'0,e-"[]\n\xff\x7f'))
+        damaged[at] = rng.choice(list(b'0,e-"[]\n\xff\x7f'))
         path.write_bytes(damaged)
         try:
             library = sample_spectra(cube, path)
         except unmix.UnmixError:
             continue
-        assert ((library >= VALUES.min()) & (library <= VALUES.max())).all()
+        # A changed digit moves one feature, which nothing can tell.
+        assert any(np.array_equal(found, right) for found in library.values for right in sound), at
 
 
 @pytest.mark.parametrize(

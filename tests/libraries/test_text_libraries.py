@@ -153,6 +153,7 @@ def test_a_guess_at_the_code_page_is_told(read):
         (COLUMNS.replace("450.5", "-450.5"), "wavelength of -450.5"),
         (COLUMNS.replace("0.094", "0,094"), "5 cells on line 3"),
         (COLUMNS.replace("550.25", '"550.25'), "quote on line 3"),
+        ("Data from a probe Time (sec): 1.0E-1\nN", "no spectra"),
         (COLUMNS[:-13], "2 cells on line 5"),
         (COLUMNS.replace("dry soil", ""), "no name"),
         (LAYOUTS["rows"].replace("450.5", "45O.5"), "'45O.5' on line 1"),

@@ -143,7 +143,9 @@ def _sums(
             inside.add(feature)
         if wanted:
             tasks.append((partial(_sum_chunk, dict(wanted), good, source.fill), piece))
-    _refuse_others(inside, shapes, "outside the scene", "Check the file's CRS, or remove")
+    drawn = any(geometry is not None for geometry in shapes.geometries)
+    advice = "Check the file's CRS, or remove" if drawn else "Count rows and columns from 0, or remove"
+    _refuse_others(inside, shapes, "outside the scene", advice)
     sums: dict[int, _Sum] = {}
     with_data: set[int] = set()
     for found, features in _run(tasks, source.values):

@@ -56,6 +56,8 @@ def read_plot_file(text: str, name: str) -> Spectra | None:
 def _band_columns(table: Table, numeric: np.ndarray, transposed: bool) -> np.ndarray:
     """Return which columns are bands: one unbroken run, around the ones that are `numeric`."""
     found = np.flatnonzero(numeric)
+    if not found.size:
+        raise UnmixError(f"{table.name} has no row or column that holds only numbers, so it has no spectra.")
     bands = np.zeros(len(numeric), bool)
     bands[found[0] : len(numeric) if transposed else found[-1] + 1] = True
     # Numbers under a mistyped wavelength at either end would otherwise pass for a label.
