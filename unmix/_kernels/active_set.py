@@ -22,8 +22,7 @@ def solve_dual(inverse: np.ndarray, abundances: np.ndarray, summed: bool) -> np.
     pivoted Cholesky factorisation of it, and the answer is optimal once every multiplier is non-negative.
     """
     count, n = abundances.shape
-    unsettled = np.zeros(count, np.bool_)
-    factor = np.zeros((n, n))
+    unsettled, factor = np.empty(count, np.bool_), np.empty((n, n))
     start, a, row = np.empty(n), np.empty(n), np.empty(n)
     room, step, multiplier = np.empty(n), np.empty(n), np.empty(n)
     pinned, kept = np.empty(n, np.int64), np.empty(n, np.int64)
@@ -33,6 +32,7 @@ def solve_dual(inverse: np.ndarray, abundances: np.ndarray, summed: bool) -> np.
             start[i] = a[i] = abundances[p, i]
             room[i] = inverse[i, i]
         k = queued = taken = releases = 0
+        unsettled[p] = False
         while True:
             if taken < queued:
                 j = kept[taken]
@@ -141,7 +141,7 @@ def solve_primal(gram: np.ndarray, products: np.ndarray, summed: bool) -> np.nda
     and makes the block of any affinely independent endmembers positive definite.
     """
     count, n = products.shape
-    result = np.zeros((count, n))
+    result = np.empty((count, n))
     factor = np.empty((n, n))
     free = np.empty(n, np.int64)
     barred = np.empty(n, np.bool_)
@@ -153,14 +153,14 @@ def solve_primal(gram: np.ndarray, products: np.ndarray, summed: bool) -> np.nda
         a, b = result[p], products[p]
         k, size, nearest = 0, 0.0, 0
         for i in range(n):
-            barred[i] = False
+            a[i], barred[i] = 0.0, False
             size = max(size, abs(b[i]))
             if gram[i, i] - 2 * b[i] < gram[nearest, nearest] - 2 * b[nearest]:
                 nearest = i
         tolerance = 16 * _EPS * (size + largest * summed)
         if summed:
             free[0], a[nearest], k = nearest, 1.0, 1
-            _extend(gram, free, factor, 0)
+            factor[0, 0] = np.sqrt(gram[nearest, nearest])
         for _ in range(30 * n):
             for i in range(n):
                 descent[i] = b[i]
@@ -185,7 +185,10 @@ def solve_primal(gram: np.ndarray, products: np.ndarray, summed: bool) -> np.nda
                 substitute(factor, k, target)
                 if summed:
                     substitute(factor, k, ones)
-                    shift = (1.0 - target[:k].sum()) / ones[:k].sum()
+                    reached = total = 0.0
+                    for t in range(k):
+                        reached, total = reached + target[t], total + ones[t]
+                    shift = (1.0 - reached) / total
                     for t in range(k):
                         target[t] += shift * ones[t]
                 blocking, reach = -1, 2.0

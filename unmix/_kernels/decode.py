@@ -22,7 +22,6 @@ def any_marked(values: np.ndarray, marks: np.ndarray) -> bool:
     return found
 
 
-@kernel
 def convert(
     stored: np.ndarray,
     out: np.ndarray,
@@ -35,39 +34,58 @@ def convert(
 
     The three `nans` are for a band's `nodata`, for the first two `marks`, and for a magnitude of `marks[3]`.
     """
-    outer, bands, inner = stored.shape
-    first, second, huge = marks[0], marks[1], marks[3]
-    undefined, fill, overflow = nans[0], nans[1], nans[2]
-    factor, divisor, offset = terms[0], terms[1], terms[2]
-
-    def decoded(raw: float, missing: float, times: float, over: float, plus: float) -> float:
-        value = out.dtype.type(raw)
-        result = out.dtype.type(value * times / over + plus)
-        result = fill if (value == first) | (value == second) else result
-        result = overflow if abs(value) >= huge else result
-        return undefined if value == missing else result
-
-    for i in range(outer):
-        if inner == 1:
-            source, target = stored[i].reshape(bands), out[i].reshape(bands)
-            for b in range(bands):
-                target[b] = decoded(source[b], nodata[b], factor[b], divisor[b], offset[b])
-        else:
-            for b in range(bands):
-                source, target = stored[i, b], out[i, b]
-                missing, times, over, plus = nodata[b], factor[b], divisor[b], offset[b]
-                for j in range(inner):
-                    target[j] = decoded(source[j], missing, times, over, plus)
+    _, bands, inner = stored.shape
+    loop, width = (_convert_pixels, bands) if inner == 1 else (_convert_lines, inner)
+    loop(stored.reshape(-1, width), out.reshape(-1, width), nodata, terms, (*marks[[0, 1, 3]], *nans))
 
 
 @kernel
+def _decoded(value: float, result: float, missing: float, rules: tuple[float, ...]) -> float:
+    first, second, huge, undefined, fill, overflow = rules
+    result = fill if (value == first) | (value == second) else result
+    result = overflow if abs(value) >= huge else result
+    return undefined if value == missing else result
+
+
+@kernel
+def _convert_pixels(
+    stored: np.ndarray, out: np.ndarray, nodata: np.ndarray, terms: np.ndarray, rules: tuple[float, ...]
+) -> None:
+    for i in range(len(stored)):
+        for b in range(len(nodata)):
+            value = out.dtype.type(stored[i, b])
+            result = out.dtype.type(value * terms[0, b] / terms[1, b] + terms[2, b])
+            out[i, b] = _decoded(value, result, nodata[b], rules)
+
+
+@kernel
+def _convert_lines(
+    stored: np.ndarray, out: np.ndarray, nodata: np.ndarray, terms: np.ndarray, rules: tuple[float, ...]
+) -> None:
+    for i in range(len(stored)):
+        b = i % len(nodata)
+        missing, times, over, plus = nodata[b], terms[0, b], terms[1, b], terms[2, b]
+        for j in range(stored.shape[1]):
+            value = out.dtype.type(stored[i, j])
+            out[i, j] = _decoded(value, out.dtype.type(value * times / over + plus), missing, rules)
+
+
 def find_flat(stored: np.ndarray, decoded: np.ndarray, good: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Find the pixels whose `good` bands that are not missing all store one value.
 
     Returns, for each pixel, the number of such bands (-1 if they differ) and the value.
     """
+    shape = stored.shape[::2]
+    counts, values = np.empty(shape, np.int32), np.zeros(shape, stored.dtype)
+    _find_flat(stored, decoded, good, counts, values)
+    return counts, values
+
+
+@kernel
+def _find_flat(
+    stored: np.ndarray, decoded: np.ndarray, good: np.ndarray, counts: np.ndarray, values: np.ndarray
+) -> None:
     outer, _, inner = stored.shape
-    counts, values = np.empty((outer, inner), np.int32), np.zeros((outer, inner), stored.dtype)
     for i in range(outer):
         for j in range(inner):
             count = 0
@@ -80,18 +98,12 @@ def find_flat(stored: np.ndarray, decoded: np.ndarray, good: np.ndarray) -> tupl
                 values[i, j] = stored[i, b, j]
                 count += 1
             counts[i, j] = count
-    return counts, values
 
 
-@kernel
 def blank(decoded: np.ndarray, blanks: np.ndarray) -> None:
     """Copy each NaN of `blanks`, which is `(outer, inner)`, to all the bands of its pixel."""
-    outer, bands, inner = decoded.shape
-    for i in range(outer):
-        if inner == 1:
-            if np.isnan(blanks[i, 0]):
-                decoded[i].reshape(bands)[:] = blanks[i, 0]
-            continue
-        for b in range(bands):
-            for j in range(inner):
-                decoded[i, b, j] = blanks[i, j] if np.isnan(blanks[i, j]) else decoded[i, b, j]
+    where = np.isnan(blanks)
+    if decoded.shape[2] == 1:
+        decoded[where[:, 0]] = blanks[where][:, None, None]
+    else:
+        np.copyto(decoded, blanks[:, None], where=where[:, None])

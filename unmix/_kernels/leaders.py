@@ -14,10 +14,16 @@ def _worse(scores: np.ndarray, index: np.ndarray, column: int, a: int, b: int) -
     return first < second or (first == second and index[a] > index[b])
 
 
-@kernel
 def reaching(scores: np.ndarray, floor: np.ndarray) -> tuple[np.ndarray, int]:
     """Return the rows where a score reaches its column's `floor`, and count those that start with NaN."""
-    rows, count, undefined = np.empty(len(scores), np.int64), 0, 0
+    rows = np.empty(len(scores), np.int64)
+    count, undefined = _reaching(scores, floor, rows)
+    return rows[:count], undefined
+
+
+@kernel
+def _reaching(scores: np.ndarray, floor: np.ndarray, rows: np.ndarray) -> tuple[int, int]:
+    count = undefined = 0
     for i in range(len(scores)):
         found = False
         for c in range(len(floor)):
@@ -25,10 +31,9 @@ def reaching(scores: np.ndarray, floor: np.ndarray) -> tuple[np.ndarray, int]:
         rows[count] = i
         count += found
         undefined += np.isnan(scores[i, 0])
-    return rows[:count], undefined
+    return count, undefined
 
 
-@kernel
 def leaders(scores: np.ndarray, index: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Mark the `counts` best rows of each column, and the lowest `index` that nearly ties with the best.
 
@@ -36,7 +41,24 @@ def leaders(scores: np.ndarray, index: np.ndarray, counts: np.ndarray) -> tuple[
     """
     rows, columns = scores.shape
     heaps, sizes = np.empty((columns, counts.max()), np.int64), np.zeros(columns, np.int64)
-    floor, best = np.full(columns, -np.inf), np.full(columns, -np.inf)
+    floor, best, marked = np.full(columns, -np.inf), np.full(columns, -np.inf), np.zeros(rows, bool)
+    _mark_leaders(scores, index, counts, heaps, sizes, floor, best, marked)
+    return marked, floor
+
+
+@kernel
+def _mark_leaders(
+    scores: np.ndarray,
+    index: np.ndarray,
+    counts: np.ndarray,
+    heaps: np.ndarray,
+    sizes: np.ndarray,
+    floor: np.ndarray,
+    best: np.ndarray,
+    marked: np.ndarray,
+) -> None:
+    """Each column keeps its leaders in a heap, with the worst of them on top."""
+    rows, columns = scores.shape
     for i in range(rows):
         for c in range(columns):
             score = scores[i, c]
@@ -64,14 +86,12 @@ def leaders(scores: np.ndarray, index: np.ndarray, counts: np.ndarray) -> tuple[
             heap[at] = i
             if sizes[c] == k:
                 floor[c] = scores[heap[0], c]
-    marked = np.zeros(rows, np.bool_)
     for c in range(columns):
-        for i in heaps[c, : sizes[c]]:
-            marked[i] = True
+        for at in range(sizes[c]):
+            marked[heaps[c, at]] = True
         tie, first = best[c] - _NEAR_TIE * abs(best[c]), -1
         if sizes[c] == counts[c] and floor[c] >= tie:
             for i in range(rows):
                 if scores[i, c] >= tie and (first < 0 or index[i] < index[first]):
                     first = i
             marked[first] = True
-    return marked, floor

@@ -5,11 +5,17 @@ import numpy as np
 from unmix._kernels.jit import kernel
 
 
-@kernel
 def halve(image: np.ndarray) -> np.ndarray:
     """Average each 2 x 2 pixels of a float32 `(rows, cols, bands)` image, leaving out NaN."""
     rows, cols, bands = image.shape
     result = np.empty(((rows + 1) // 2, (cols + 1) // 2, bands), np.float32)
+    _average(image, result)
+    return result
+
+
+@kernel
+def _average(image: np.ndarray, result: np.ndarray) -> None:
+    rows, cols, bands = image.shape
     for i in range(result.shape[0]):
         # At an odd edge, the last row or column counts twice.
         top, bottom = 2 * i, min(2 * i + 1, rows - 1)
@@ -27,4 +33,3 @@ def halve(image: np.ndarray) -> np.ndarray:
                         total += value
                         count += 1
                 result[i, j, b] = total / count if count else np.nan
-    return result

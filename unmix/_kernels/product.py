@@ -21,10 +21,11 @@ def project_by_pixel(
     shift: np.ndarray,
     first: int,
     directions: np.ndarray,
+    out: np.ndarray,
     norms: np.ndarray,
-) -> np.ndarray:
-    """Return `(pixels - shift) @ directions.T`. Four pixels by three directions fill the registers."""
-    out, rows = np.empty((len(norms), len(directions))), np.empty((_PIXELS_ACROSS, len(shift)))
+) -> None:
+    """Set `out` to `(pixels - shift) @ directions.T`. Four pixels by three directions fill the registers."""
+    rows = np.empty((_PIXELS_ACROSS, len(shift)))
     for i in range(0, len(norms), _PIXELS_ACROSS):
         last = min(_PIXELS_ACROSS, len(norms) - i) - 1
         gather_by_pixel(chunk, runs, shift, first + i, rows, norms[i : i + last + 1])
@@ -44,7 +45,6 @@ def project_by_pixel(
             out[i + i1, k], out[i + i1, k1], out[i + i1, k2] = bp, bq, br
             out[i + i2, k], out[i + i2, k1], out[i + i2, k2] = cp, cq, cr
             out[i + last, k], out[i + last, k1], out[i + last, k2] = dp, dq, dr
-    return out
 
 
 @summing_kernel
@@ -54,11 +54,11 @@ def project_by_band(
     shift: np.ndarray,
     first: int,
     directions: np.ndarray,
+    out: np.ndarray,
     norms: np.ndarray,
-) -> np.ndarray:
+) -> None:
     """The same for a chunk whose `inner` is not 1, four bands by two directions at a time."""
     count, bands = directions.shape
-    out = np.empty((len(norms), count))
     weights = np.zeros((count + count % 2, bands + -bands % 4))
     for k in range(count):
         for j in range(bands):
@@ -82,4 +82,3 @@ def project_by_band(
         for i in range(size):
             for k in range(count):
                 out[start + i, k] = sums[k, i]
-    return out

@@ -100,12 +100,12 @@ class Block:
         runs, bands, total = runs_of(self.used), len(shift), len(self.indices)
         # An odd size keeps the rows of a band-major tile from sharing cache sets.
         size = min(total, max(16, _TILE_VALUES // bands) | 1)
-        by_pixel = self.values.shape[2] == 1
+        by_pixel = self._laid_out.ndim == 2
         buffer = np.empty((size, bands + len(tail)), order="C" if by_pixel else "F")
         gather, out = (gather_by_pixel, buffer) if by_pixel else (gather_by_band, buffer.T)
         for first in range(0, total, size):
             norms = np.empty(min(size, total - first))
-            gather(self.values, runs, shift, first, out, norms)
+            gather(self._laid_out, runs, shift, first, out, norms)
             if len(tail):
                 buffer[:, bands:] = tail
                 norms += tail @ tail
@@ -113,10 +113,17 @@ class Block:
 
     def _projected(self, shift: np.ndarray, matrix: np.ndarray) -> Iterator[Parts]:
         runs, directions, total = runs_of(self.used), np.array(matrix.T, order="C"), len(self.indices)
-        project = project_by_pixel if self.values.shape[2] == 1 else project_by_band
+        project = project_by_pixel if self._laid_out.ndim == 2 else project_by_band
         for first in range(0, total, _PROJECTED_PIXELS):
             norms = np.empty(min(_PROJECTED_PIXELS, total - first))
-            yield from self._valid(first, project(self.values, runs, shift, first, directions, norms), norms)
+            values = np.empty((len(norms), len(directions)))
+            project(self._laid_out, runs, shift, first, directions, values, norms)
+            yield from self._valid(first, values, norms)
+
+    @property
+    def _laid_out(self) -> np.ndarray:
+        """The values as the kernels take them: a matrix if each pixel's bands lie together."""
+        return self.values[:, :, 0] if self.values.shape[2] == 1 else self.values
 
     def _valid(self, first: int, values: np.ndarray, norms: np.ndarray) -> Iterator[Parts]:
         positions, valid = np.arange(first, first + len(norms)), np.isfinite(norms)

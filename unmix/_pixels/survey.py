@@ -112,7 +112,7 @@ def _step(ends: np.ndarray, share: float, size: int, guess: bool, block: Block) 
         marks[unclear] = spectra[np.arange(len(spectra)), (~np.isfinite(spectra) & kept).argmax(axis=1)]
     chosen = valid[lots(block.indices[valid]) < share]
     chosen = chosen[lowest(block.indices[chosen], size)]
-    low, high = two_values(block.values, with_data, np.flatnonzero(missing < len(with_data)))
+    low, high = two_values(block.values, with_data, np.flatnonzero(used & (missing < len(with_data))))
     guesses = frozenset([kept.tobytes()] if len(with_data) else [])
     sample = [Batch(block.indices[chosen], block.spectra(chosen))]
     shortfall = {int(np.searchsorted(ends, block.indices[0], side="right")): 2 * missing - len(with_data)}

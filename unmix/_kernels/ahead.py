@@ -1,0 +1,49 @@
+"""Compiling on a second core. On the first run, another process fills the cache while this one works."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import numba
+import numpy as np
+
+from unmix._kernels.active_set import solve_dual, solve_primal
+from unmix._kernels.jit import awaits_caching
+from unmix._kernels.leaders import leaders
+from unmix._kernels.product import project_by_band, project_by_pixel
+
+
+@contextmanager
+def compiling_ahead() -> Iterator[None]:
+    """If nothing is compiled yet, let a process compile the slowest kernels while this block runs."""
+    helper = None
+    if numba.config.NUMBA_NUM_THREADS > 1 and awaits_caching(solve_dual):
+        with suppress(OSError):
+            quiet = subprocess.DEVNULL
+            command = [sys.executable, "-P", "-m", __name__]
+            helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+    try:
+        yield
+    finally:
+        if helper is not None:
+            helper.kill()
+            helper.wait()
+
+
+def _compile() -> None:
+    """Call them with the usual types. The run itself compiles those that it needs before these."""
+    chunk, runs = np.ones((1, 1, 1), np.float32), np.array([[0, 1]])
+    one = np.ones(1, np.int64)
+    solve_dual(np.eye(1), np.eye(1), True)
+    project_by_band(chunk, runs, np.zeros(1), 0, np.eye(1), np.eye(1), np.zeros(1))
+    solve_primal(np.eye(1), np.eye(1), True)
+    leaders(np.eye(1), one, one)
+    project_by_pixel(chunk[0], runs, np.zeros(1), 0, np.eye(1), np.eye(1), np.zeros(1))
+
+
+if __name__ == "__main__":
+    import gc
+
+    gc.disable()
+    _compile()
