@@ -92,7 +92,8 @@ def local_threads() -> int:
 
 
 @cache
-def _blas() -> ThreadpoolController:
+def _blas(with_scipy: bool) -> ThreadpoolController:
+    """Find the BLAS libraries. SciPy brings its own, and may be imported at any time."""
     return ThreadpoolController().select(user_api="blas")
 
 
@@ -102,19 +103,19 @@ class _OneBlasThread(ContextDecorator):
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._inside = 0
-        self._limit: Any = None
+        self._limits: dict[bool, Any] = {}
 
     def __enter__(self) -> None:
         with self._lock:
-            if not self._inside:
-                self._limit = _blas().limit(limits=1)
+            if (with_scipy := "scipy.linalg._fblas" in sys.modules) not in self._limits:
+                self._limits[with_scipy] = _blas(with_scipy).limit(limits=1)
             self._inside += 1
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
             self._inside -= 1
-            if not self._inside:
-                self._limit.restore_original_limits()
+            while self._limits and not self._inside:
+                self._limits.popitem()[1].restore_original_limits()
 
 
 one_blas_thread = _OneBlasThread()

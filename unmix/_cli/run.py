@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from unmix._cli import flags
+from unmix._cli.process import prepared
 
 
 @click.command(cls=flags.Command, short_help="Find endmembers and write abundance maps.")
@@ -38,6 +39,12 @@ def run(**keywords: Any) -> int:
 
     The exit status is 0 if all is done, 1 if a scene failed, and 2 for wrong usage.
     """
+    limited = keywords["workers"] == 1 or keywords["memory"] is not None
+    with prepared("unmix._cli.summary", may_use_more=not limited):
+        return _run(keywords)
+
+
+def _run(keywords: dict[str, Any]) -> int:
     from unmix._cli.summary import Summary
     from unmix._pipeline.batch.runner import Runner
 
