@@ -3,8 +3,10 @@
 import errno
 import os
 import shutil
+import sys
 from collections import Counter
 from dataclasses import dataclass
+from pathlib import Path
 
 import dask
 import numpy as np
@@ -116,6 +118,39 @@ def test_a_large_tile_is_copied_by_bands_and_served_in_small_chunks(tmp_path, mo
     monkeypatch.setattr("unmix._cube.chunking._LARGEST_BLOCK", 10**6)
     cubes = [unmix.open_cube(path, chunks="200kB") for path in (plain, tmp_path / "tiled.tif")]
     with scratch.copied(cubes, str(tmp_path)) as (direct, copy):
-        assert direct is cubes[0]
+        assert direct.chunks == cubes[0].chunks
         assert copy.data.blocks[0, 0, 0].nbytes <= 200_000 and 128 in np.cumsum(copy.chunks[1])
         assert_array_equal(copy, direct)
+
+
+@pytest.mark.parametrize("compress", [None, "deflate"])
+def test_later_passes_still_blank_the_chunks_that_hold_fill(tmp_path, compress):
+    values = mixture(shape=(40, 30))[1].astype(np.float32)
+    values[3, 5, 5], values[:, 25, 7] = -9999, 0.5
+    shape = dict(zip(("count", "height", "width"), values.shape, strict=True))
+    with rasterio.open(tmp_path / "a.tif", "w", dtype="float32", compress=compress, **shape) as file:
+        file.write(values)
+    values[3, 5, 5] = values[:, 25, 7] = np.nan
+    with scratch.copied([unmix.open_cube(tmp_path / "a.tif", chunks=10)], str(tmp_path)) as (copy,):
+        for _ in range(2):
+            assert_array_equal(copy, values)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it looks at /proc")
+@pytest.mark.parametrize("ending", [KeyboardInterrupt, ValueError])
+def test_the_copy_has_no_name_to_leave_behind_and_is_closed_by_any_ending(run, tmp_path, monkeypatch, ending):
+    (folder := tmp_path / "scratch").mkdir()
+    seen = []
+
+    def held():
+        links = [os.path.realpath(link) for link in Path("/proc/self/fd").iterdir()]
+        return sum(link.startswith(str(folder)) for link in links)
+
+    def fail(*arguments):
+        seen.append((held(), os.listdir(folder)))
+        raise ending
+
+    monkeypatch.setattr(scratch._Scratch, "read", fail)
+    with pytest.raises((ending, unmix.UnmixError)):
+        run(scratch=folder)
+    assert seen[0] == (1, []) and not held()

@@ -1,6 +1,7 @@
 """The rules that turn a file's stored values into physical ones, and say why some are missing."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,14 @@ from unmix._missing import missing
 _SENTINELS = (-9999, -32768)
 # With fewer bands than this, a grey pixel can hold one value in all of them by chance.
 _ENOUGH_BANDS = 8
+
+
+@dataclass
+class Findings:
+    """What decoding a chunk has ruled out, which a later pass over the same values need not look for."""
+
+    unchanged: bool = False
+    no_blanks: bool = False
 
 
 class Decoder:
@@ -53,21 +62,25 @@ class Decoder:
         unscaled = (scale == 1).all() and not offset.any()
         self._often_unchanged = self._stored == self.dtype and unscaled and declared.size <= 1
 
-    def __call__(self, stored: np.ndarray, masks: Sequence[tuple[str, np.ndarray]] = ()) -> np.ndarray:
+    def __call__(
+        self, stored: np.ndarray, masks: Sequence[tuple[str, np.ndarray]] = (), known: Findings | None = None
+    ) -> np.ndarray:
         """Decode `(bands, rows, cols)` without changing it. A mask is a reason and the pixels it keeps."""
+        known = known or Findings()
         order = _memory_order(stored)
         ordered = np.require(stored.transpose(order), self._stored, ["C", "A", "W"])
         split = order.index(0)
         values = ordered.reshape(int(np.prod(ordered.shape[:split])), len(stored), -1)
-        if self._often_unchanged and not decode.any_marked(values.ravel(), self._marks):
-            result = values
+        if known.unchanged or (self._often_unchanged and not decode.any_marked(values.ravel(), self._marks)):
+            result, known.unchanged = values, True
         else:
             result = np.empty(values.shape, self.dtype)
             decode.convert(values, result, self._nodata, self._marks, self._terms, self._nans)
-        if masks or self._guess or self._zero_is_nodata:
+        if not known.no_blanks and (masks or self._guess or self._zero_is_nodata):
             flipped = order.index(2) < order.index(1)
             blanks = self._blanks(values, result, [(why, keep.T if flipped else keep) for why, keep in masks])
-            if np.isnan(blanks).any():
+            known.no_blanks = not np.isnan(blanks).any()
+            if not known.no_blanks:
                 # A plugin's reader may hand out a view of an array that it keeps.
                 result = result.copy() if np.may_share_memory(result, stored) else result
                 decode.blank(result, blanks)

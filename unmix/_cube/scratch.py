@@ -12,6 +12,7 @@ import shutil
 import tempfile
 import threading
 import uuid
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
@@ -23,8 +24,8 @@ import xarray as xr
 
 from unmix._compute import Sealed
 from unmix._cube.chunking import CHUNK_BYTES, cut
-from unmix._cube.decoding import Decoder
-from unmix._cube.lazy_cube import Masks, Plan, plan_of
+from unmix._cube.decoding import Decoder, Findings
+from unmix._cube.lazy_cube import Masks, Plan, Source, plan_of
 from unmix._files.binary import retried
 
 # The rest of the disk's free room is left to the results, and to other runs.
@@ -36,20 +37,24 @@ Corner = tuple[int, int]
 
 @contextmanager
 def copied(cubes: Sequence[xr.DataArray], folder: str | None) -> Iterator[list[xr.DataArray]]:
-    """Yield the cubes, each reading through a copy in `folder` if that saves work and there is room."""
+    """Yield the cubes for one run, each reading through a copy in `folder` if that pays and there is room."""
     found = list(cubes)
     with ExitStack() as stack:
         scratch = None
         for index, cube in enumerate(cubes):
-            if (plan := plan_of(cube.data)) is not None and plan.source.is_costly:
+            if (plan := plan_of(cube.data)) is None:
+                continue
+            load: _Again | _Copy = _Again(plan.source)
+            if plan.source.is_costly:
                 with suppress(OSError):
                     if scratch is None:
                         file = stack.enter_context(
                             tempfile.TemporaryFile(buffering=0, prefix="unmix-", dir=folder)
                         )
                         scratch = _Scratch(file, folder or tempfile.gettempdir())
-                    copy = _Copy(plan, scratch)
-                    found[index] = cube.copy(deep=False, data=copy.plan.array(f"copy-{cube.data.name}", copy))
+                    load = _Copy(plan, scratch)
+                    plan = load.plan
+            found[index] = cube.copy(deep=False, data=plan.array(f"copy-{cube.data.name}", load))
         yield found
 
 
@@ -81,6 +86,17 @@ def _decoded(decoder: Decoder, stored: tuple[np.ndarray, Masks]) -> np.ndarray:
     return decoder(*stored)
 
 
+class _Again:
+    """Loads chunks from their source in every pass, and remembers only what decoding them found."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._known: dict[Corner, Findings] = defaultdict(Findings)
+
+    def __call__(self, rows: slice, cols: slice) -> np.ndarray:
+        return self._source.decoder(*self._source.stored(rows, cols), self._known[rows.start, cols.start])
+
+
 class _Scratch:
     """One file, in which any number of scenes have their room."""
 
@@ -93,7 +109,8 @@ class _Scratch:
         if start + size > _SHARE_OF_ROOM * (start + shutil.disk_usage(self._folder).free):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         self._file.truncate(start + size)
-        if hasattr(os, "posix_fallocate"):  # Other runs then see that the room is taken.
+        # Other runs then see that the room is taken. Not every system and file system can do so.
+        with suppress(AttributeError, OSError):
             os.posix_fallocate(self._file.fileno(), start, size)
         self._size += size
         return start
@@ -133,6 +150,7 @@ class _Copy:
                 size += -(-self._sizes(rows, cols)[1] // step) * step
         self._origin = scratch.reserve(size)
         self._orders: dict[int, tuple[int, ...] | None] = {}
+        self._known: dict[Corner, Findings] = defaultdict(Findings)
         self._unclaimed = dict.fromkeys(range(len(self._units)))
         self._changed = threading.Condition()
 
@@ -146,7 +164,7 @@ class _Copy:
         stored = held[:split].view(source.dtype).reshape([shape[axis] for axis in order])
         keeps = held[split:].view(bool).reshape(-1, *shape[1:])
         masks = [(why, keep) for (why, _), keep in zip(source.masks, keeps, strict=True)]
-        return source.decoder(stored.transpose(np.argsort(order)), masks)
+        return source.decoder(stored.transpose(np.argsort(order)), masks, self._known[rows.start, cols.start])
 
     def _sizes(self, rows: slice, cols: slice) -> tuple[int, int]:
         """Return the bytes of a chunk's values, and of those with its masks."""
