@@ -91,3 +91,13 @@ def test_places_are_a_library_with_classes(tmp_path):
     assert unmix.run(scene, tmp_path, library=places, group_by="kind")[0]["status"] == "skipped"
     with pytest.raises(unmix.UnmixError, match="no column 'level'"):
         unmix.run(scene, tmp_path, library=places, cover="level")
+
+
+@pytest.mark.filterwarnings("ignore:.*have no model")
+def test_the_overviews_of_a_map_of_indices_hold_indices(tmp_path):
+    scene, library = write_scene(tmp_path / "s.tif", shape=(4, 300)), write_library(tmp_path / "l.csv")
+    unmix.run(
+        scene, tmp_path, library=library, mesma="name", mesma_option={"levels": [2, 3, 4]}, report=False
+    )
+    with rasterio.open(tmp_path / "s" / "model.tif", overview_level=0) as overview:
+        assert_allclose(overview.read(), read_map(tmp_path / "s" / "model.tif")[:, ::2, ::2])

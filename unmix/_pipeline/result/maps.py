@@ -74,7 +74,9 @@ class Maps:
     def __init__(self, folder: Path, grid: Grid, plan: Plan, tags: Sequence[Mapping[str, str]]) -> None:
         self._plan, self._cuts = plan, dict(_cuts(plan))
         self._writers = {
-            item["file"]: CogWriter(folder / item["file"], grid, item["bands"], () if k else tags)
+            item["file"]: CogWriter(
+                folder / item["file"], grid, item["bands"], () if k else tags, nearest=item["kind"] == "index"
+            )
             for k, item in enumerate(plan.maps)
         }
 
