@@ -7,11 +7,16 @@ from pathlib import Path
 import click
 
 from benchmarks.common import table
-from benchmarks.speed import batches, commands, functions
+from benchmarks.speed import batches, commands, functions, products
 
 PARTS = {
     part.__name__: part
     for part in (
+        products.uncompressed,
+        products.compressed,
+        products.remote,
+        commands.first,
+        commands.release,
         commands.orfeo,
         commands.read,
         commands.layouts,
@@ -37,10 +42,14 @@ PARTS = {
 def main(parts: tuple[str, ...], folder: Path | None) -> None:
     with contextlib.nullcontext(folder) if folder else tempfile.TemporaryDirectory() as place:
         Path(place).mkdir(parents=True, exist_ok=True)
-        click.echo(table(["What", "Measured", "Result", "Target"], []))
+        click.echo(table(["What", "Measured", "Result"], []))
+        misses = []
         for name in parts or PARTS:
-            for row in PARTS[name](Path(place)):
-                click.echo(f"| {' | '.join(row)} |")
+            for row in PARTS[name](Path(place).resolve()):
+                click.echo(f"| {row.what} | {row.measured} | {row.result} |")
+                misses += [f"Missed: {row.what} should be {row.missed}."] if row.missed else []
+    for miss in misses:
+        click.echo(miss, err=True)
 
 
 if __name__ == "__main__":

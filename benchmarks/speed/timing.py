@@ -1,10 +1,12 @@
 """Timing functions and whole processes. Rivals take turns, so a busy spell slows them alike."""
 
+import os
 import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import click
@@ -21,34 +23,35 @@ sys.exit(status)
 
 
 class Row(NamedTuple):
-    """One line of the results."""
+    """One line of the results. `missed` is the bound that it fails to keep, if there is one."""
 
     what: str
     measured: str
     result: str
-    target: str = ""
+    missed: str = ""
 
 
-def ratio(what: str, a: float, b: float, *, least: float | None = None, most: float | None = None) -> Row:
-    """Report the seconds `a / b` against a target, if there is one."""
-    target = ""
-    if least is not None or most is not None:
-        met = (least or 0) <= a / b <= (most or float("inf"))
-        target = (f"≥ {least:.3g}" if least else f"≤ {most:.3g}") + ("" if met else ", **missed**")
-    return Row(what, f"{a:.3g} s / {b:.3g} s", f"{a / b:.3g}", target)
+def ratio(
+    what: str, a: float, b: float, *, least: float | None = None, most: float | None = None, unit: str = "s"
+) -> Row:
+    """Report `a / b`, which should lie within any bound that is given."""
+    met = (least or 0) <= a / b <= (most or float("inf"))
+    missed = "" if met else f"at least {least:.3g}" if least else f"at most {most:.3g}"
+    return Row(what, f"{a:.3g} {unit} / {b:.3g} {unit}", f"{a / b:.3g}", missed)
 
 
-def call(*command: object) -> str:
-    """Run a command to its end, and return its output."""
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+def call(*command: object, cwd: Path | None = None, **variables: str) -> str:
+    """Run a command to its end, with Python's bytecode cache on, and return its output."""
+    env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", **variables}
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, cwd=cwd, env=env)
     if done.returncode:
         raise click.ClickException(f"{command} failed: {done.stderr[-500:]}")
     return done.stdout
 
 
-def peak_bytes(*command: object) -> int:
+def peak_bytes(*command: object, cwd: Path | None = None) -> int:
     """Run a command, and return the most memory that it held."""
-    return int(call(sys.executable, "-S", "-c", _LAUNCHER, *command))
+    return int(call(sys.executable, "-S", "-c", _LAUNCHER, *command, cwd=cwd))
 
 
 def race(*rivals: Callable[[], object], repeats: int = 5) -> list[float]:
