@@ -23,6 +23,9 @@ from unmix._pixels.survey import NO_BAND_LEFT
 
 Rebuild = Callable[[np.ndarray], Mapper]
 
+# A large library has far more layers than the scene has bands, so a chunk is cut to this many values.
+_CHUNK_VALUES = 2**23
+
 
 def map_pixels(
     data: Any, used: np.ndarray, function: Callable[[np.ndarray], np.ndarray], layers: int, name: str
@@ -57,7 +60,8 @@ def _at_once(source: Input, mapper: Mapper, rebuild: Rebuild | None) -> np.ndarr
         return out.T[:, :, None]
     if rebuild is not None:
         mapper = _judged(mapper, rebuild, shortfall(mapper.used, source.fill, values)).item()
-    out, pieces = np.empty((mapper.layers, *values.shape[1:])), list(windows(values.shape))
+    out = np.empty((mapper.layers, *values.shape[1:]))
+    pieces = list(windows((max(len(values), len(out)), *values.shape[1:])))
     tasks = [partial(mapper, values[:, rows, cols], source.fill) for rows, cols in pieces]
     for (rows, cols), block in zip(pieces, in_threads(tasks), strict=True):
         out[:, rows, cols] = block
@@ -65,7 +69,7 @@ def _at_once(source: Input, mapper: Mapper, rebuild: Rebuild | None) -> np.ndarr
 
 
 def _lazily(source: Input, mapper: Mapper, name: str, rebuild: Rebuild | None) -> da.Array:
-    values, meta = source.values, np.empty((0, 0, 0))
+    values, meta = _cut(source.values, max(1, _CHUNK_VALUES // mapper.layers)), np.empty((0, 0, 0))
     options: dict[str, Any] = {"name": name, "chunks": ((mapper.layers,), *values.chunks[1:]), "meta": meta}
     if rebuild is None:
         return values.map_blocks(partial(mapper, fill=source.fill), **options)
@@ -77,6 +81,19 @@ def _lazily(source: Input, mapper: Mapper, name: str, rebuild: Rebuild | None) -
     )
     # Without `bind`, the chunks that were read for the count would all be held until its end.
     return da.map_blocks(partial(_map_chunk, source.fill), bind(values, judged), judged, **options)
+
+
+def _cut(values: da.Array, pixels: int) -> da.Array:
+    """Split the chunks that hold more than so many pixels."""
+    _, rows, cols = values.chunks
+    if max(rows) * max(cols) <= pixels:
+        return values
+    across = min(max(cols), pixels)
+    chunks = [
+        tuple(min(most, size - first) for size in sizes for first in range(0, size, most))
+        for sizes, most in ((rows, pixels // across), (cols, across))
+    ]
+    return values.rechunk((values.chunks[0], *chunks), method="tasks")
 
 
 def _judged(mapper: Mapper, rebuild: Rebuild, counts: np.ndarray) -> np.ndarray:

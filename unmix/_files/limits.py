@@ -54,6 +54,13 @@ LIBRARY_LINES = Limit(200_000, "lines", "a library in text", _SUBSET)
 LIBRARY_SPECTRA = Limit(100_000, "spectra", "a library", _SUBSET)
 LIBRARY_BANDS = Limit(100_000, "bands", "a library", "Resample it to fewer bands.")
 LIBRARY_VALUES = Limit(32 * 10**6, "values", "a library", _SUBSET)
+GEOTIFF_BANDS = Limit(65_535, "bands", "a GeoTIFF", "Write a part of them, or their sums by class.")
+MAPPED_SPECTRA = Limit(
+    GEOTIFF_BANDS.most,
+    "spectra",
+    "abundances.tif, which has a band for each,",
+    f"{_SUBSET} If it has classes, --cover maps those.",
+)
 ARCHIVE_BYTES = Limit(64 * 10**9, "bytes", "the contents of an archive", _UNPACK)
 ARCHIVE_ENTRIES = Limit(10_000, "entries", "an archive", _UNPACK)
 ARCHIVE_INDEX_BYTES = Limit(8 * 10**6, "bytes", "the index of an archive", _UNPACK)

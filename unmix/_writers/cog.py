@@ -23,6 +23,7 @@ from unmix._compute import local_threads
 from unmix._errors import UnmixError, UsageError, warn
 from unmix._files.binary import hush_libtiff
 from unmix._files.datasets import GDAL_ERRORS, gdal_settings, root_cause
+from unmix._files.limits import GEOTIFF_BANDS
 from unmix._files.paths import is_virtual, locate, redact
 from unmix._files.tiff_layout import is_complete
 from unmix._files.uncompressed import raw_cube
@@ -34,6 +35,8 @@ _FLOAT = np.dtype("<f4")
 _WORKING_BYTES = 8 * 2**20
 # Each compressing thread holds a few copies of a tile.
 _TILE_BYTES_IN_FLIGHT = 48 * 2**20
+# A tile holds all bands, so its side shrinks as they grow. These are the most bands for each side.
+_TILES = {256: 32, 128: 1024, 64: 4096, 32: 16_384, 16: GEOTIFF_BANDS.most}
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,8 @@ class CogWriter:
             raise UsageError(
                 f"Cannot write {redact(self.path)}: it is not local. Write a file, then upload it."
             )
-        self._tile = 256 if len(self._names) <= 32 else 128
+        GEOTIFF_BANDS.check(len(self._names), self.path)
+        self._tile = next(side for side, bands in _TILES.items() if len(self._names) <= bands)
         self._halve = itemgetter(np.s_[::2, ::2]) if nearest else halve
         self._lock = threading.Lock()
         self._unwritten = grid.shape[0] * grid.shape[1]

@@ -10,6 +10,7 @@ from unmix._api.by_class.classes import class_labels
 from unmix._api.extract import check_request, extract_from
 from unmix._api.surveyed import Scene, surveyed
 from unmix._errors import warn
+from unmix._files.limits import MAPPED_SPECTRA
 from unmix._pipeline.job import Job
 from unmix._pipeline.models.plan import Plan
 from unmix._pipeline.options import Options
@@ -28,6 +29,7 @@ class Shared(NamedTuple):
 
 
 def check(options: Options, library: xr.DataArray) -> str:
+    MAPPED_SPECTRA.check(len(library), "The library")
     if options.group_by is not None:
         class_labels(library, str(options.group_by))
     return ""
