@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from unmix._hooks import hookimpl
-from unmix._solvers import auto, least_squares
+from unmix._solvers import auto, least_squares, sparse
 
 
 @hookimpl
@@ -16,4 +16,5 @@ def unmix_solvers() -> dict[str, Callable[..., Any]]:
         "ucls": least_squares.ucls,
         "scaled": least_squares.scaled,
         "auto": auto.auto,
+        "sparse": sparse.sparse,
     }
