@@ -87,6 +87,7 @@ def noisy(save_envi, save_tiff):
     return save
 
 
+@pytest.mark.filterwarnings("ignore:.*fits badly")
 @pytest.mark.parametrize(("name", "options"), [("a.tif", {}), ("a.img", {"interleave": "bsq"})])
 def test_a_run_fetches_a_scene_once(noisy, url, tmp_path, name, options):
     path, _ = noisy(name, 450, **options)
@@ -94,6 +95,7 @@ def test_a_run_fetches_a_scene_once(noisy, url, tmp_path, name, options):
     assert 1 <= sum(map(int, Path(f"{path}.sent").read_text().split())) / path.stat().st_size < 1.1
 
 
+@pytest.mark.filterwarnings("ignore:.*fits badly")
 @pytest.mark.parametrize("fault", ["busy", "dropped", "broken"])
 @pytest.mark.parametrize("suffix", [".tif", ".img"])
 def test_passing_failures_change_nothing(noisy, url, tmp_path, fault, suffix):

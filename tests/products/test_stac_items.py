@@ -77,6 +77,21 @@ def test_the_offset_of_sentinel2_is_applied_once(tmp_path, stated, properties, o
     assert_allclose(unmix.open_cube(item), counts() / 1e4 + offset, atol=1e-6)
 
 
+def test_an_item_that_leaves_out_landsats_factors_and_links_to_its_server(tmp_path, served):
+    built = building.landsat(tmp_path / "a")
+    folder = built.names[0]
+    assets = {
+        file.stem[-2:]: {
+            "href": f"{served[1]}/absent/{file.name}",
+            "eo:bands": [{"center_wavelength": nm / 1000}],
+        }
+        for file, nm in zip(sorted(folder.glob("*_SR_B?.TIF")), built.wavelength, strict=True)
+    }
+    built.values = (built.values + 0.1) / 3e-5 * 2.75e-5 - 0.2
+    assert_holds(unmix.open_cube(write_item(folder / f"{folder.name}_SR_stac.json", assets)), built)
+    assert [scene.path for scene in scenes_in(folder)] == [str(folder)]
+
+
 def test_an_item_on_a_server_lends_its_token_to_relative_links_and_shows_it_nowhere(served):
     root, address = served
     built = building.stac(root / "signed")

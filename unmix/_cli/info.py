@@ -74,7 +74,9 @@ def _sources(cube: "xr.DataArray") -> Facts:
     files = cube.encoding["files"]
     more = f" and {len(files) - 5:,} more" if len(files) > 5 else ""
     yield "Reader", cube.encoding["reader"]
-    yield "Files", ", ".join(map(nearby, files[:5])) + more
+    folder = os.path.join(cube.encoding["source"], "")
+    shown = (file.removeprefix(folder) if file.startswith(folder) else nearby(file) for file in files[:5])
+    yield "Files", ", ".join(shown) + more
 
 
 def _bands(cube: "xr.DataArray") -> Facts:

@@ -27,6 +27,7 @@ _QUALITY = re.compile(r"(.*)_QA_PIXEL\.TIFF?", re.I)
 _LEVEL_1_BAND = re.compile(r"(.*)_B\d\.TIFF?", re.I)
 _NAME = re.compile(r"L([COTE])\d\d_L2S[PR]_\d{6}_\d{8}_\d{8}_02_\w\w", re.I)
 _FACTORS = "LEVEL2_SURFACE_REFLECTANCE_PARAMETERS"
+_SCALE, _OFFSET, _FIXED = 2.75e-5, -0.2, "the fixed factors of Collection 2"
 
 # The product states no wavelengths. These are the centre and the width of each band in nm, rounded.
 _OLI = {"B1": (440, 20), "B2": (480, 60), "B3": (560, 60), "B4": (650, 40), "B5": (870, 30)}
@@ -113,8 +114,7 @@ def _read_bands(path: str, images: Sequence[str], mtl: str | None, wanted: Seque
     files = {_BAND.sub(r"\2", image).upper(): image for image in images}
     names = band_choice.chosen(wanted, files, path) or sorted(files)
     if mtl is None:
-        sensor = _SENSOR_LETTERS[os.path.basename(images[0])[1].upper()]
-        scale, offset = np.array([2.75e-5]), np.array([-0.2])
+        sensor, scale, offset = _sensor_of(images[0]), np.array([_SCALE]), np.array([_OFFSET])
     else:
         sensor, scale, offset = _read_mtl(mtl, names)
     table = _SENSORS[sensor]
@@ -129,9 +129,7 @@ def _read_bands(path: str, images: Sequence[str], mtl: str | None, wanted: Seque
     fields: dict[str, Any] = {}
     if np.dtype(raster.dtype).kind in "iu":
         fields = {"scale": scale, "offset": offset, "nodata": 0, "nodata_by_band": True}
-        origins["scale"] = (
-            "the MTL file" if mtl else "the fixed factors of Collection 2, as there is no MTL file"
-        )
+        origins["scale"] = "the MTL file" if mtl else f"{_FIXED}, as there is no MTL file"
     elif np.all(np.equal(raster.scale, 1)):
         warn(
             f"The bands of {path} were saved again as floats, so they are taken to be reflectance already. "
@@ -146,6 +144,24 @@ def _read_bands(path: str, images: Sequence[str], mtl: str | None, wanted: Seque
         origins={**raster.origins, **origins},
         **fields,
     )
+
+
+def completed(raster: Raster, names: Sequence[str]) -> Raster:
+    """Add the factors and the widths that a catalogue leaves out, if its files are named as Landsat's."""
+    parts = [part for part in map(_BAND.fullmatch, names) if part and _NAME.fullmatch(part[1])]
+    if len(parts) < len(names):
+        return raster
+    bands = [_SENSORS[_sensor_of(part[1])].get(part[2].upper()) for part in parts]
+    if raster.fwhm is None and raster.wavelength is not None and all(bands):
+        raster = replace(raster, fwhm=[band[1] for band in bands if band])
+    if np.dtype(raster.dtype).kind not in "iu" or np.any(np.not_equal(raster.scale, 1)):
+        return raster
+    origins = {**raster.origins, "scale": _FIXED, "nodata": "Landsat's fill value"}
+    return replace(raster, scale=_SCALE, offset=_OFFSET, nodata=0, nodata_by_band=True, origins=origins)
+
+
+def _sensor_of(path: str) -> str:
+    return _SENSOR_LETTERS[os.path.basename(path)[1].upper()]
 
 
 def _read_mtl(path: str, bands: Sequence[str]) -> tuple[str, np.ndarray, np.ndarray]:

@@ -25,6 +25,7 @@ _INNER_FOLDER = re.compile(r"GRANULE|L2A_T\w+|IMG_DATA|R[126]0m")
 # In the order of the metadata's band numbers, which is that of wavelength.
 _BANDS = ("B01", "B02", "B03", "B04", "B05", "B06", "B07", "B08", "B8A", "B09", "B10", "B11", "B12")
 _SATURATED = 65535
+_ORIGINS = {"wavelength": "MTD_MSIL2A.xml", "scale": "MTD_MSIL2A.xml", "nodata": "Sentinel-2's fill value"}
 # In the scene classification: cloud shadow, cloud of medium and of high probability, and cirrus.
 CLOUDS = Flags(classes=(3, 8, 9, 10))
 
@@ -99,7 +100,7 @@ def read_sentinel2(
         nodata_by_band=True,
         band_names=names,
         files=(*raster.files, metadata),
-        origins={**raster.origins, **dict.fromkeys(("wavelength", "scale", "nodata"), "MTD_MSIL2A.xml")},
+        origins={**raster.origins, **_ORIGINS},
         **_scaling(root, names, metadata),
         **_spectral(root, names, metadata),
     )

@@ -6,6 +6,8 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
+
 from unmix._cube.raster import Raster
 from unmix._errors import UnmixError
 from unmix._files.paths import split_suffix
@@ -14,7 +16,7 @@ from unmix._readers.common import band_choice
 from unmix._readers.common.claims import reads
 from unmix._readers.common.clouds import CloudMask, cloud_files, flagged_by
 from unmix._readers.common.resolutions import stack_resampled
-from unmix._readers.common.stac_item import IMAGE_SUFFIXES, Item, is_item, item_of, read_item
+from unmix._readers.common.stac_item import IMAGE_SUFFIXES, ORIGIN, Item, is_item, item_of, read_item
 from unmix._readers.envi import read_envi
 from unmix._readers.gdal import read_gdal
 
@@ -103,12 +105,15 @@ def read_stac(
     if len(images) == 1:
         raster = read_envi(images[0]) or read_gdal(images[0])
     else:
-        raster = stack_resampled(images, item.nodata(assets).tolist())
+        raster = stack_resampled(images, (nodata := item.nodata(assets)).tolist())
+        if not np.isnan(nodata).all():
+            raster = replace(raster, origins={**raster.origins, "nodata": ORIGIN})
     if images == [path]:
         # An image lists the same files with or without an item beside it, so that its stored results stand.
         raster = item.annotated_if_it_fits(raster, assets)
     else:
         raster = replace(item.annotated(raster, assets), files=(*raster.files, item.path))
+        raster = landsat.completed(raster, [asset.name for asset in assets])
     return _without_clouds(raster, item, cloud_mask) if cloud_mask else raster
 
 

@@ -23,7 +23,7 @@ IMAGE_SUFFIXES = (".tif", ".tiff", ".jp2", ".vrt", ".img", ".bsq", ".bil", ".bip
 _NOT_SPECTRA = {"visual", "overview", "thumbnail", "metadata", "data-mask", "quality", "cloud", "temperature"}
 # Beyond this many nm, a band measures heat.
 _LONGEST_REFLECTED = 3000
-_ORIGIN = "the STAC item"
+ORIGIN = "the STAC item"
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +61,9 @@ class Item:
         if re.match(r"\w+://", href) and is_remote(href):
             # A download keeps the links to the server, but lies beside the item, under the item's name.
             copy = os.path.join(folder, asset.name)
-            downloaded = asset.name.startswith(os.path.basename(stem)) and os.path.isfile(copy)
+            downloaded = asset.name.startswith(
+                os.path.basename(stem).removesuffix("_stac")
+            ) and os.path.isfile(copy)
             return copy if downloaded else locate(href, "An asset")
         relative = not re.match(r"[/\\]|\w+:", href)
         if is_remote(self.path) and not href.startswith("//") and (relative or stem.startswith("http")):
@@ -156,7 +158,7 @@ class Item:
                 fields[field] = np.where(lacking, stated, own)
             if (~lacking & (np.abs(own - stated) > 1e-6 * np.abs(own))).any():
                 warn(f"{redact(self.path)} states another {field} than its image does. The image's is used.")
-        origins = dict.fromkeys(fields.keys() & {"wavelength", "scale", "nodata"}, _ORIGIN)
+        origins = dict.fromkeys(fields.keys() & {"wavelength", "scale", "nodata"}, ORIGIN)
         raster = replace(raster, origins={**raster.origins, **origins}, **fields)
         raster = self._sentinel2_scaling(raster)
         # With an offset, a stored 0 is far from a reflectance of 0, so it is no true value in any band.
