@@ -103,3 +103,11 @@ def test_no_two_scenes_are_ever_offered_one_name(tmp_path, paths):
     offered = [name for names in choices for name in {name.casefold() for name in names}]
     assert all(choices) and len(offered) == len(set(offered))
     assert not [name for name in offered if name.startswith(".") or "/" in name or not name]
+
+
+def test_one_file_in_two_letter_cases_is_one_scene(tmp_path):
+    write_scene(tmp_path / "scene.tif")
+    # A second link stands in for a file system that ignores case.
+    if not (tmp_path / "Scene.TIF").exists():
+        (tmp_path / "Scene.TIF").hardlink_to(tmp_path / "scene.tif")
+    assert names([tmp_path / "scene.tif", tmp_path / "Scene.TIF"], tmp_path) == ["scene"]
