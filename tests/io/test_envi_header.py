@@ -122,3 +122,8 @@ def test_the_data_file_is_never_guessed(tmp_path):
         (tmp_path / name).touch()
     with pytest.raises(UnmixError, match=re.escape("could describe a.img or a.dat")):
         find_data(tmp_path / "a.hdr")
+
+
+def test_values_in_quotes(tmp_path):
+    (tmp_path / "a.hdr").write_text('ENVI\nbands = "2"\nwavelength = "{450, 550}"\n')
+    assert read_header(tmp_path / "a.hdr").wavelengths()[0].tolist() == [450, 550]

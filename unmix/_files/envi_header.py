@@ -187,6 +187,8 @@ def _entries(lines: Iterator[str], name: str) -> Iterator[tuple[str, str]]:
         else:
             key, equals, value = line.partition("=")
             key, value = " ".join(key.lower().replace("_", " ").split()) if equals else "", value.strip()
+        if value.count('"') == 2 and value[0] == value[-1] == '"':
+            value = value[1:-1].strip()
         if value.startswith("{"):
             parts, depth = [value], value.count("{") - value.count("}")
             while depth > 0:
@@ -201,8 +203,6 @@ def _entries(lines: Iterator[str], name: str) -> Iterator[tuple[str, str]]:
             value = value[1 : value.rindex("}")].strip()
         elif not value:
             continue
-        elif value.count('"') == 2 and value[0] == value[-1] == '"':
-            value = value[1:-1].strip()
         if key and value:
             yield key, value
         key = ""

@@ -107,7 +107,9 @@ def read_annotated(path: str, header_path: str | None, band_axis: Any = None) ->
     try:
         with open_dataset(path) as dataset:
             raster = _describe(dataset, path, header_path, direct)
-            paged = with_pages(raster, path, band_axis) if tiff and dataset.count == 1 else None
+            paged = None
+            if tiff and dataset.count == 1:
+                paged = with_pages(raster, path, band_axis, len(dataset.subdatasets))
     except UnmixError as error:
         if header_path and not tiff:
             refuse_library(load_header(header_path))

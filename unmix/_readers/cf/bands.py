@@ -96,7 +96,7 @@ def _names(contents: Contents, cube: Variable, axis: int) -> list[str]:
 
     listed = contents.along(cube, axis, is_names)
     # rioxarray keeps a raster's band descriptions as the cube's `long_name`.
-    names = contents.store.load(listed.path) if listed else cube.attrs.get("long_name")
+    names: Any = contents.store.load(listed.path) if listed else cube.attrs.get("long_name")
     if np.shape(names) != (cube.shape[axis],):
         return []
     return [name.decode(errors="replace") if isinstance(name, bytes) else str(name) for name in names]

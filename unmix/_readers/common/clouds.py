@@ -32,8 +32,10 @@ class Flags:
         if self.layers is not None:
             values = values[[layer for layer in self.layers if layer < len(values)]]
         if self.bits:
-            return (np.nan_to_num(values).astype(np.int64) & self.bits).any(axis=0)
-        return (np.isin(values, self.classes) if self.classes else ~(values <= 0)).any(axis=0)
+            flagged = np.nan_to_num(values).astype(np.int64) & self.bits
+        else:
+            flagged = np.isin(values, self.classes) if self.classes else ~(values <= 0)
+        return np.asarray(flagged.any(axis=0))
 
 
 @dataclass(frozen=True, repr=False)

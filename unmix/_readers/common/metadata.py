@@ -12,6 +12,7 @@ from unmix._files.paths import redact
 from unmix._files.text import decode_text, quoted
 
 AS_DELIVERED = "Use the file as delivered."
+_STREAMED = "/vsicurl_streaming/"
 
 
 def read_xml(path: str, kind: str) -> Any:
@@ -31,8 +32,11 @@ def json_bytes(path: str) -> bytes:
     """Read a JSON file. A web service may neither state its size nor answer range requests."""
     if not path.lower().startswith(("http://", "https://")):
         return read_whole(path, limits.JSON_BYTES)
-    with open_binary(f"/vsicurl_streaming/{path}") as file:
-        content = file.read(limits.JSON_BYTES.most + 1) or b""
+    try:
+        with open_binary(_STREAMED + path) as file:
+            content = file.read(limits.JSON_BYTES.most + 1) or b""
+    except UnmixError as error:
+        raise UnmixError(str(error).replace(_STREAMED, "")) from None
     limits.JSON_BYTES.check(len(content), redact(path))
     return content
 

@@ -54,14 +54,13 @@ def _unbroken(east: np.ndarray) -> np.ndarray:
 
 def _spacing(north: np.ndarray, east: np.ndarray) -> np.ndarray:
     """Return each pixel's distance to its nearer neighbour along each axis, in degrees of latitude."""
-    found = []
-    for axis in (0, 1):
+    shrink = np.cos(np.radians(north))
+
+    def along(axis: int) -> np.ndarray:
+        up, across = (np.diff(part, axis=axis, prepend=np.nan, append=np.nan) for part in (north, east))
         before, after = (
-            np.hypot(
-                np.diff(north, axis=axis, **edge),  # type: ignore[arg-type]
-                np.diff(east, axis=axis, **edge) * np.cos(np.radians(north)),  # type: ignore[arg-type]
-            )
-            for edge in ({"prepend": np.nan}, {"append": np.nan})
+            np.hypot(np.delete(up, end, axis), np.delete(across, end, axis) * shrink) for end in (-1, 0)
         )
-        found.append(np.fmin(before, after))
-    return np.array(found)
+        return np.asarray(np.fmin(before, after))
+
+    return np.array([along(0), along(1)])

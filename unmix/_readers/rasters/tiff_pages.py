@@ -58,8 +58,8 @@ class _Pages:
         return np.array([self.page(self.directories[k])[np.ix_(*indexes[1:])] for k in indexes[0]])
 
 
-def with_pages(first: Raster, path: str, band_axis: Any) -> Raster | None:
-    """Extend the description of a one-band TIFF's first page to all its pages, if it has several."""
+def with_pages(first: Raster, path: str, band_axis: Any, listed: int) -> Raster | None:
+    """Extend a one-band TIFF's first page to all its pages, if it has several. GDAL has `listed` so many."""
     name = redact(path)
     try:
         with _open_tiff(path) as tiff:
@@ -67,6 +67,8 @@ def with_pages(first: Raster, path: str, band_axis: Any) -> Raster | None:
     except UnmixError:
         raise
     except Exception:  # GDAL has read the first page, and may know a variant that tifffile does not.
+        if listed > 1:
+            warn(f"Only the first of the {listed} pages of {name} can be read. Save them as one image.")
         return None
     if layout is None:
         return None
