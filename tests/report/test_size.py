@@ -31,6 +31,7 @@ def maps_of(job, spectra, classes):
         ("abundances", 150, 80, 224),
         ("abundances", 6000, 4, 50),
         ("cover", 300, 24, 224),
+        ("cover", 300, 24, 10_000),
         ("mesma", 20_000, 4, 50),
     ],
 )

@@ -3,7 +3,6 @@
 import base64
 import json
 from collections.abc import Callable
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -66,7 +65,7 @@ def packed(data: dict[str, Any]) -> dict[str, Markup]:
     def spell(value: Any) -> Any:
         nonlocal size
         if isinstance(value, Mixture):
-            return {part.name: getattr(value, part.name) for part in fields(value)}
+            return {"shapes": value.shapes.astype(np.float32), "weights": value.weights, "gain": value.gain}
         array = np.ascontiguousarray(value, value.dtype.newbyteorder("<"))
         # The fractions are also the weights of the fit, and are stored once.
         if (key := (array.ctypes.data, array.nbytes)) not in places:
