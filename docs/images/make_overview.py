@@ -1,35 +1,27 @@
-"""Draw the README's picture from the sample scene: `python docs/images/make_overview.py`."""
+"""Take the README's picture of the sample's report: `python docs/images/make_overview.py`.
+
+It needs playwright, and chromium on PATH.
+"""
 
 import io
+import shutil
+import tempfile
 from pathlib import Path
 
-from matplotlib.figure import Figure
 from PIL import Image
+from playwright.sync_api import sync_playwright
 
 import unmix
 
 HERE = Path(__file__).parent
 SAMPLE = HERE.parents[1] / "sample_data"
-DPI = 110
 
+with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
+    unmix.run(SAMPLE / "scene.tif", folder, identify=SAMPLE / "endmembers.csv")
+    browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+    page = browser.new_page(viewport={"width": 1340, "height": 930})
+    page.goto(Path(folder, "scene", "report.html").as_uri())
+    page.locator(".view").first.evaluate("view => scrollBy(0, view.getBoundingClientRect().top - 14)")
+    picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
 
-def drawn(figure: Figure, width: float, height: float) -> Image.Image:
-    stream = io.BytesIO()
-    figure.set_size_inches(width, height)
-    figure.savefig(stream, dpi=DPI)
-    return Image.open(stream)
-
-
-cube = unmix.open_cube(SAMPLE / "scene.tif")
-endmembers = unmix.extract(cube)
-names = unmix.identify(endmembers, SAMPLE / "endmembers.csv")["name"].sel(rank=1)
-endmembers = endmembers.assign_coords(endmember=names.values)
-
-scene = drawn(unmix.plot.scene(cube, endmembers), 4.8, 4.4)
-spectra = drawn(unmix.plot.spectra(endmembers), 8.2, 4.4)
-maps = drawn(unmix.plot.abundances(unmix.abundances(cube, endmembers)), 13, 2.5)
-
-sheet = Image.new("RGB", (maps.width, scene.height + maps.height), "white")
-for part, corner in ((scene, (0, 0)), (spectra, (scene.width, 0)), (maps, (0, scene.height))):
-    sheet.paste(part, corner)
-sheet.save(HERE / "overview.png", optimize=True)
+picture.quantize(method=Image.Quantize.FASTOCTREE).save(HERE / "overview.png", optimize=True)
