@@ -64,7 +64,7 @@ def simplex(data: Any, endmembers: Any) -> Figure:
     figure = new_figure(7.5, 5)
     axes = _chart(figure, AXIS_TITLES[0], whole=False)
     axes.set_ylabel(AXIS_TITLES[1])
-    axes.scatter(*cloud.points.T, s=5, color=NEUTRAL, alpha=0.35, linewidths=0)
+    axes.scatter(cloud.points[:, 0], cloud.points[:, 1], s=5, color=NEUTRAL, alpha=0.35, linewidths=0)
     axes.fill(*cloud.corners[cloud.outline()].T, facecolor=(NEUTRAL, 0.06), edgecolor="#1c2430")
     for edge in cloud.edges():
         axes.plot(*cloud.corners[edge].T, color="#1c2430", linewidth=0.6, alpha=0.4)

@@ -93,7 +93,7 @@ def _measure_map(record: Record, name: str, kind: str, values: np.ndarray) -> di
 
 def _group(materials: Materials, index: int) -> dict[str, Any]:
     """Describe a set of materials. The first few of those `listed` have maps, and the first of those lead."""
-    listed = []
+    listed: list[dict[str, Any]] = []
     for k in materials.order[:MOST_LISTED]:
         shade, values = materials.first_colour + k, materials.values[k]
         member = {**materials.members[k], "index": k, "group_index": index, "colour": colour(shade)}

@@ -45,7 +45,7 @@ def materials_of(preview: Preview, record: Record) -> list[Materials]:
     """Return the classes, if there are any, and then the endmembers, if they have maps of their own."""
     ((_, values),) = preview.of_kind("fraction")
     if record["model"]["job"] != "abundances":
-        beside = {entry["kind"]: bands for entry, bands in preview.of_kind("lower", "upper", "index")}
+        beside = {str(entry["kind"]): bands for entry, bands in preview.of_kind("lower", "upper", "index")}
         return [Materials(True, record["classes"], values, beside)]
     endmembers = Materials(False, record["endmembers"], values)
     if not record["classes"]:

@@ -43,6 +43,7 @@ def cloud_chart(preview: Preview, materials: Materials, corners: np.ndarray) -> 
     across, up = (charts.axis(title, values) for title, values in zip(AXIS_TITLES, both.T, strict=True))
     share, place = (values.ravel()[pixels] for values in materials.largest)
     place = np.where(np.isfinite(share), np.minimum(place, MOST_SHOWN), MOST_SHOWN)
+    x, y = cloud.corners.T
     shown = cloud.corners[materials.order[:MOST_SHOWN]]
     return {
         "across": across,
@@ -51,8 +52,8 @@ def cloud_chart(preview: Preview, materials: Materials, corners: np.ndarray) -> 
         "dots": {
             k: charts.dots(across, up, *cloud.points[place == k].T) for k in sorted(set(place.tolist()))
         },
-        "outline": charts.path(across, up, *cloud.corners.T, [cloud.outline()]),
-        "edges": charts.path(across, up, *cloud.corners.T, cloud.edges()),
+        "outline": charts.path(across, up, x, y, [cloud.outline()]),
+        "edges": charts.path(across, up, x, y, cloud.edges()),
         "corners": np.column_stack([across.percent(shown[:, 0]), 100 - up.percent(shown[:, 1])]).round(2),
         "for_script": {
             "pixels": pixels.astype(np.int32),

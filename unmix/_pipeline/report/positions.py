@@ -21,7 +21,7 @@ def positions(grid: Grid, step: int, crs: str | None) -> dict[str, Any]:
         return {"knots": _knots(grid)}
     if crs is not None and crs.startswith("EPSG:"):
         crs = f"urn:ogc:def:crs:EPSG::{crs.removeprefix('EPSG:')}"
-    found = {"transform": list(grid.transform[:6]), "crs": crs}
+    found: dict[str, Any] = {"transform": list(grid.transform[:6]), "crs": crs}
     if grid.lookup is not None:
         found |= {"cells": _cells(grid, grid.lookup, step), "mapCols": grid.map_shape[1]}
     return found
