@@ -91,7 +91,7 @@ class Reading(Group):
         "The variable or asset that holds the scene, where a file has several.",
         metavar="NAME",
     )
-    reader_option: _Pairs = declare(None, "any", "An option of a plugin's reader.", **_PAIRS)
+    reader_option: _Pairs = declare(None, "any", "An option of the scene's reader: bands=B2,B3,B4.", **_PAIRS)
 
     def checked(self) -> Self:
         tidy = super().checked()
