@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import rasterio
 
 from unmix._errors import UnmixError
@@ -33,6 +34,7 @@ _FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "VSIFReadL": (_SIZE, ctypes.c_void_p, _SIZE, _SIZE, _HANDLE),
     "VSICurlPartialClearCache": (None, ctypes.c_char_p),
     "VSIFCloseL": (ctypes.c_int, _HANDLE),
+    "CPLZLibInflate": (ctypes.c_void_p, ctypes.c_void_p, _SIZE, ctypes.c_void_p, _SIZE, ctypes.c_void_p),
 }
 
 
@@ -55,6 +57,20 @@ def hush_libtiff() -> None:
     with suppress(OSError, AttributeError):
         if hasattr(_gdal(), "TIFFOpenExt"):
             _gdal().TIFFSetErrorHandler(None)
+
+
+def inflate(packed: np.ndarray, out: np.ndarray) -> int:
+    """Inflate a zlib stream into `out`, and return its bytes, or 0 if it is damaged or does not fit.
+
+    GDAL's function is used for its libdeflate, which is twice as fast as Python's zlib.
+    """
+    size = _SIZE()
+    try:
+        run = _gdal().CPLZLibInflate
+    except (OSError, AttributeError):
+        return 0
+    done = run(packed.ctypes.data, packed.nbytes, out.ctypes.data, out.nbytes, ctypes.byref(size))
+    return size.value if done else 0
 
 
 def retried(read: Callable[[], T], urls: Sequence[str]) -> T:

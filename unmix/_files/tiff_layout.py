@@ -1,4 +1,4 @@
-"""Where a TIFF keeps its blocks: to notice a truncated file, and to read a plain one without GDAL."""
+"""Where a TIFF keeps its blocks: to notice a truncated file, and to read the usual kinds directly."""
 
 import logging
 import math
@@ -10,6 +10,7 @@ import numpy as np
 
 from unmix._errors import UnmixError
 from unmix._files.binary import first_bytes, open_binary
+from unmix._files.deflated import LEAST_BLOCK_BYTES, Deflated
 from unmix._files.limits import describe_size
 from unmix._files.paths import is_virtual, redact
 from unmix._files.uncompressed import Uncompressed
@@ -57,8 +58,8 @@ def is_complete(path: str, levels: int) -> bool:
         return False
 
 
-def inspect_tiff(path: str) -> Uncompressed | None:
-    """Refuse a TIFF that holds less than it promises. Return a direct reader of a local, plain one."""
+def inspect_tiff(path: str) -> Uncompressed | Deflated | None:
+    """Refuse a TIFF that holds less than it promises. Return our own reader of it, if we have one."""
     try:
         with _open_tiff(path) as tiff:
             page, size = tiff.pages.first, tiff.filehandle.size
@@ -92,7 +93,12 @@ def inspect_tiff(path: str) -> Uncompressed | None:
             f"{name} has too few values for the {shape} that its header describes. It is damaged; "
             "copy or export it again."
         )
-    if not plain or is_virtual(path) or not (offsets.all() and counts.all()):
+    if not (offsets.all() and counts.all()):
+        return None
+    if offsets.size == math.prod(blocks) and _is_deflated(page, height * width * samples):
+        offsets, counts = offsets.reshape(blocks[1:]), counts.reshape(blocks[1:])
+        return Deflated(path, page.dtype, offsets, counts, (height, width, samples), page.predictor == 2)
+    if not plain or is_virtual(path):
         return None
     by_line = blocks[0] > 1 and height == 1 and offsets[1, 0, 0] - offsets[0, 0, 0] == row_bytes
     dtype = page.dtype.newbyteorder(page.parent.byteorder)
@@ -119,7 +125,20 @@ def _layout(page: Any) -> tuple[tuple[int, int, int], tuple[int, int]]:
 
 
 def _is_plain(page: Any) -> bool:
-    usual = (page.compression, page.predictor, page.fillorder, page.imagedepth) == (1, 1, 1, 1)
+    return (page.compression, page.predictor) == (1, 1) and _holds_values(page)
+
+
+def _is_deflated(page: Any, block_values: int) -> bool:
+    """Tell whether a TIFF has large DEFLATE blocks that hold all bands, in this machine's byte order."""
+    if not (page.compression in (8, 32946) and page.predictor in (1, 2) and _holds_values(page)):
+        return False
+    native = page.dtype.newbyteorder(page.parent.byteorder).isnative and page.dtype.kind in "iuf"
+    together = page.planarconfig == 1 and page.samplesperpixel > 1
+    return native and together and block_values * page.dtype.itemsize >= LEAST_BLOCK_BYTES
+
+
+def _holds_values(page: Any) -> bool:
+    """Tell whether the blocks hold the very numbers that GDAL would return."""
     whole = page.dtype is not None and page.bitspersample == 8 * page.dtype.itemsize
     # GDAL converts the colour models after the first four (white, black, RGB, palette) as it reads.
-    return usual and whole and page.photometric <= 3
+    return (page.fillorder, page.imagedepth) == (1, 1) and whole and page.photometric <= 3

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from unmix._errors import UnmixError, warn
 from unmix._files import limits
 from unmix._files.binary import open_binary, size_of
 from unmix._files.datasets import open_dataset
+from unmix._files.deflated import Deflated
 from unmix._files.envi_files import (
     data_beside,
     describes_raw_data,
@@ -124,7 +125,9 @@ def read_annotated(path: str, header_path: str | None, band_axis: Any = None) ->
     return paged or raster
 
 
-def _describe(dataset: Any, path: str, header_path: str | None, direct: Uncompressed | None) -> Raster:
+def _describe(
+    dataset: Any, path: str, header_path: str | None, direct: Uncompressed | Deflated | None
+) -> Raster:
     name = redact(path)
     _check_bands(dataset, name)
     check_axes(dataset, name)
@@ -142,7 +145,10 @@ def _describe(dataset: Any, path: str, header_path: str | None, direct: Uncompre
     read: Any = _Bands(path, indexes, dtype, top_down=header is None and is_top_down(dataset))
     block = dataset.block_shapes[0]
     if direct and dataset.driver == "GTiff" and alpha is None and direct.dtype.name == dtype.name:
-        read, block = direct, _direct_block(direct, dataset)
+        if isinstance(direct, Deflated):
+            read = replace(direct, otherwise=read)
+        else:
+            read, block = direct, _direct_block(direct, dataset)
     flags = dataset.mask_flag_enums[0]
     masked = alpha is not None or (MaskFlags.per_dataset in flags and MaskFlags.alpha not in flags)
     # GDAL lists a VRT's sources and any sidecars. It spells a URL its own way, so ours stands for that.
