@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import unmix
+from unmix._files.binary import open_binary
 from unmix._files.paths import gdal_path, locate, redact
 
 TOKEN = "?sig=SECRET%2Btoken&v=1"
@@ -104,6 +105,22 @@ def test_passing_failures_change_nothing(noisy, url, tmp_path, fault, suffix):
     for scene, out in ((path, "local"), (url(path), "remote")):
         unmix.run(scene, tmp_path / out, n=3, method="spa", report=False)
     assert len({(tmp_path / out / fault / "abundances.tif").read_bytes() for out in ("local", "remote")}) == 1
+
+
+@pytest.mark.parametrize("fault", ["signed", "signed-busy", "signed-dropped", "signed-broken"])
+def test_a_long_read_fetches_just_its_bytes_or_else_gets_them_anyway(
+    url, tmp_path, heard, monkeypatch, fault
+):
+    monkeypatch.setenv("CPL_DEBUG", "ON")
+    monkeypatch.setattr("unmix._files.binary._LONGEST_REQUEST", 700_000)
+    (path := tmp_path / f"{fault}.bin").write_bytes(content := np.random.default_rng(0).bytes(2_000_000))
+    with open_binary(locate(url(path, query=TOKEN), "It")) as file:
+        file.seek(1001)
+        assert file.read(1_300_000) == content[1001:1_301_001]
+        if fault == "signed":
+            assert Path(f"{path}.sent").read_text().split()[-2:] == ["700000", "600000"]
+        assert file.read(1_300_000) == content[1_301_001:]
+    assert "SECRET" not in heard()
 
 
 def test_other_spellings_of_a_url(scene, save_tiff, url):

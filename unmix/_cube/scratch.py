@@ -30,7 +30,7 @@ from unmix._files.binary import retried
 
 # The rest of the disk's free room is left to the results, and to other runs.
 _SHARE_OF_ROOM = 0.5
-_BY_BAND = (0, 1, 2)
+_BY_BAND: tuple[int, ...] = (0, 1, 2)
 
 Corner = tuple[int, int]
 

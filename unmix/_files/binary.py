@@ -24,6 +24,8 @@ T = TypeVar("T")
 _PAUSES = (0.0, 0.1, 0.3, 1.0, 2.0)
 # Failures that another try would only repeat.
 _FINAL = re.compile(r"(HTTP|response)\D{1,20}4(?!08|29)\d\d\b|Range download|not in a format|time after time")
+# A remote read of this size bypasses GDAL's cache, in requests of at most the second.
+_LONG_READ, _LONGEST_REQUEST = 2**19, 2**24
 _HANDLE, _SIZE = ctypes.c_void_p, ctypes.c_size_t
 _FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "VSIErrorReset": (None,),
@@ -32,6 +34,7 @@ _FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "VSIFSeekL": (ctypes.c_int, _HANDLE, ctypes.c_uint64, ctypes.c_int),
     "VSIFTellL": (ctypes.c_uint64, _HANDLE),
     "VSIFReadL": (_SIZE, ctypes.c_void_p, _SIZE, _SIZE, _HANDLE),
+    "VSIFReadMultiRangeL": (ctypes.c_int, ctypes.c_int, *[ctypes.c_void_p] * 3, _HANDLE),
     "VSICurlPartialClearCache": (None, ctypes.c_char_p),
     "VSIFCloseL": (ctypes.c_int, _HANDLE),
     "CPLZLibInflate": (ctypes.c_void_p, ctypes.c_void_p, _SIZE, ctypes.c_void_p, _SIZE, ctypes.c_void_p),
@@ -119,7 +122,8 @@ class _VirtualFile(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         view, start = memoryview(buffer).cast("B"), self.tell()
-        done = self._read(view)
+        done = self._fetch(view, start) if is_remote(self._path) else 0
+        done += self._read(view[done:])
         if done < len(view) and is_remote(self._path):
             # A transfer that broke off looks like the end of the file.
             wanted, failures = min(len(view), self.seek(0, os.SEEK_END) - start), 0
@@ -129,6 +133,23 @@ class _VirtualFile(io.RawIOBase):
                 _start_afresh([self._path], _PAUSES[failures])
                 got = self._read(view[done:])
                 done, failures = done + got, 0 if got else failures + 1
+        return done
+
+    def _fetch(self, view: memoryview, start: int) -> int:
+        """Fill as much of a long buffer as comes without trouble, and ask the server for no more than that.
+
+        A plain read also fetches ahead, into a cache from which other threads may push it out unread.
+        """
+        done = 0
+        while len(view) - done >= _LONG_READ:
+            size = min(len(view) - done, _LONGEST_REQUEST)
+            at = ctypes.addressof(ctypes.c_char.from_buffer(view, done))
+            # GDAL takes a single range for a plain read, but joins two that touch into one request.
+            places, offsets = (_HANDLE * 2)(at, at + 1), (ctypes.c_uint64 * 2)(start + done, start + done + 1)
+            if _gdal().VSIFReadMultiRangeL(2, places, offsets, (_SIZE * 2)(1, size - 1), self._handle):
+                break
+            done += size
+        self.seek(start + done)
         return done
 
     def _read(self, view: memoryview) -> int:

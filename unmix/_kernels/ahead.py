@@ -1,11 +1,12 @@
 """Compiling on a second core. On the first run, another process fills the cache while this one works."""
 
+import gc
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-import numba
 import numpy as np
 
 from unmix._kernels.active_set import solve_dual, solve_primal
@@ -17,8 +18,9 @@ from unmix._kernels.product import project_by_band, project_by_pixel
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
     """If nothing is compiled yet, let a process compile the slowest kernels while this block runs."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     helper = None
-    if numba.config.NUMBA_NUM_THREADS > 1 and awaits_caching(solve_dual):
+    if cores > 1 and awaits_caching(solve_dual):
         with suppress(OSError):
             quiet = subprocess.DEVNULL
             command = [sys.executable, "-P", "-m", __name__]
@@ -43,7 +45,5 @@ def _compile() -> None:
 
 
 if __name__ == "__main__":
-    import gc
-
     gc.disable()
     _compile()
