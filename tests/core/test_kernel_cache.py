@@ -1,5 +1,6 @@
 """Kernels are cached wherever there is room, and still run where there is none."""
 
+import errno
 import os
 import subprocess
 import sys
@@ -56,3 +57,15 @@ def test_a_cache_that_was_cut_short_is_made_again(tmp_path, monkeypatch, ending)
     (file,) = tmp_path.rglob(f"*.{ending}")
     os.truncate(file, file.stat().st_size // 2)
     assert [hits(), hits()] == [0, 1]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("refusal", [errno.ENOSYS, errno.ENOLCK])
+def test_a_file_system_without_locks_is_not_waited_for(tmp_path, monkeypatch, refusal):
+    def flock(*arguments):
+        raise OSError(refusal, os.strerror(refusal))
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    assert kernel(lambda x: 2 * x)(21) == 42
+    assert not list(tmp_path.rglob("*.lock"))

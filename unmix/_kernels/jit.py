@@ -6,6 +6,7 @@ can be prepared or allocated outside it is.
 """
 
 import os
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -50,8 +51,21 @@ def _in_turn(lock: str, compile: Callable[[Any], Any], signature: Any) -> Any:
     """Let one process at a time at a kernel, so that the others load what it has compiled."""
     with global_compiler_lock, ExitStack() as stack:
         with suppress(OSError, NotImplementedError):
+            _require_locks(os.path.dirname(lock))
             stack.enter_context(FileLock(lock, timeout=_LONGEST_WAIT))
         return compile(signature)
+
+
+def _require_locks(folder: str) -> None:
+    """Raise `OSError` on a file system without locks, where filelock would wait for an old file to go."""
+    if sys.platform != "win32":
+        import fcntl
+
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            fcntl.flock(handle, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        finally:
+            os.close(handle)
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
