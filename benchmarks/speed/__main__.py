@@ -27,6 +27,7 @@ PARTS = {
         commands.growth,
         commands.start,
         batches.cluster,
+        batches.cores,
         batches.small,
     )
 }
