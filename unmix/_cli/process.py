@@ -7,8 +7,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
+from typing import Any
 
-# dask.array imports these if it can, for arrays that a run never makes. They are a tenth of all the imports.
+# dask.array imports these if it can, for arrays that a run never makes.
 _NOT_FOR_DASK = ("scipy.fftpack", "scipy.sparse")
 # glibc's M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX.
 _ALLOCATOR = {-1: 128 * 2**20, -3: 32 * 2**20, -8: 1}
@@ -27,8 +28,7 @@ def prepared(module: str, *, may_use_more: bool) -> Iterator[None]:
                     from unmix._kernels.ahead import compiling_ahead
 
                     stack.enter_context(compiling_ahead())
-                with _hidden(_NOT_FOR_DASK):
-                    import_module("dask.array")
+                _import_dask_array()
                 import_module(module)
         yield
 
@@ -52,12 +52,24 @@ def _without_collecting() -> Iterator[None]:
         gc.enable()
 
 
+def _import_dask_array() -> None:
+    """Import dask.array without SciPy's arrays and NumPy's docstrings, which take most of its time."""
+    utils = vars(import_module("dask.utils"))
+    with _replaced(sys.modules, dict.fromkeys(_NOT_FOR_DASK)), _replaced(utils, {"_derived_from": _no_text}):
+        import_module("dask.array")
+
+
+def _no_text(*arguments: object, **keywords: object) -> str:
+    return ""
+
+
 @contextmanager
-def _hidden(modules: tuple[str, ...]) -> Iterator[None]:
-    absent = [name for name in modules if name not in sys.modules]
-    sys.modules.update(dict.fromkeys(absent))  # type: ignore[arg-type]
+def _replaced(table: dict[str, Any], items: dict[str, Any]) -> Iterator[None]:
+    before = {key: table[key] for key in items if key in table}
+    table.update(items)
     try:
         yield
     finally:
-        for name in absent:
-            del sys.modules[name]
+        for key in items:
+            del table[key]
+        table.update(before)
