@@ -16,17 +16,28 @@ from unmix._cli import main
 ROOT = Path(__file__).parents[2]
 SCENE = ROOT / "sample_data" / "scene.tif"
 
-pytestmark = pytest.mark.parametrize("name", ["ppi", "snpa"])
+# Each extractor's package, and an option of its own.
+EXTRACTORS = {
+    "ppi": ("ppi", "skewers", 6),
+    "snpa": ("snpa", "origin", False),
+    "smoothed-spa": ("spa-variants", "p", 9),
+    "random-spa": ("spa-variants", "runs", 2),
+    "robust-spa": ("spa-variants", "candidates", 3),
+    "self-dictionary": ("spa-variants", "size", 30),
+}
+PACKAGES = {name: package for name, (package, _, _) in EXTRACTORS.items()} | {"bilinear": "bilinear"}
 
 
-def test_it_is_found_through_its_entry_point(name):
-    packages = [point.dist.name for point in entry_points(group="unmix", name=name)]
-    assert packages == [f"unmix-{name}"], f"Install it: pip install -e . -e plugins/unmix-{name}"
-    assert re.search(rf"{name} +unmix-{name} \d", CliRunner().invoke(main, ["plugins"]).output)
+@pytest.mark.parametrize(("name", "package"), PACKAGES.items())
+def test_it_is_found_through_its_entry_point(name, package):
+    packages = [point.dist.name for point in entry_points(group="unmix", name=package)]
+    assert packages == [f"unmix-{package}"], f"Install it: pip install -e . -e plugins/unmix-{package}"
+    assert re.search(rf"{name} +unmix-{package} \d", CliRunner().invoke(main, ["plugins"]).output)
 
 
-def test_it_uses_nothing_private(name):
-    files = list((ROOT / "plugins" / f"unmix-{name}").glob("[st]*/**/*.py"))
+@pytest.mark.parametrize("folder", sorted(ROOT.glob("plugins/unmix-*")), ids=lambda folder: folder.name)
+def test_it_uses_nothing_private(folder):
+    files = list(folder.glob("[st]*/**/*.py"))
     nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text()))]
     modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     modules += [node.name for node in nodes if isinstance(node, ast.alias)]
@@ -35,6 +46,7 @@ def test_it_uses_nothing_private(name):
     assert not [node.attr for node in nodes if isinstance(node, ast.Attribute) and node.attr[0] == "_"]
 
 
+@pytest.mark.parametrize("name", EXTRACTORS)
 @pytest.mark.parametrize("steps", [{"reduce": "pca"}, {"reduce": "svd", "refine": True}])
 def test_it_finds_the_materials_of_samson(name, data, steps):
     cube, reference, _ = real(data, "samson")
@@ -42,13 +54,22 @@ def test_it_finds_the_materials_of_samson(name, data, steps):
     assert mean_angle(unmix.extract(cube, 3, name, **steps), reference) < (2 if "refine" in steps else 5)
 
 
+@pytest.mark.parametrize("name", EXTRACTORS)
 def test_its_options_are_reachable_from_the_command_line(name, tmp_path):
-    key, value = {"ppi": ("skewers", 6), "snpa": ("origin", False)}[name]
+    package, key, value = EXTRACTORS[name]
     words = ["run", str(SCENE), "-o", str(tmp_path), "-n", "5", "--method", name, "--no-report", "--option"]
     refused = CliRunner().invoke(main, [*words, f"{key}=many"])
     assert refused.exit_code == 1 and f"{key} is 'many'" in refused.output
     assert CliRunner().invoke(main, [*words, f"{key}={value}"]).exit_code == 0
     record = json.loads((tmp_path / "scene" / "run.json").read_text())
-    assert record["options"]["option"] == {key: value} and f"unmix-{name}" in record["versions"]
+    assert record["options"]["option"] == {key: value} and f"unmix-{package}" in record["versions"]
     expected = unmix.extract(unmix.open_cube(SCENE), 5, name, **{key: value})
     assert mean_angle(expected, unmix.read_library(tmp_path / "scene" / "endmembers.csv").fillna(0)) < 1e-6
+
+
+def test_a_solver_and_its_option_are_reachable_from_the_command_line(tmp_path):
+    words = ["run", str(SCENE), "-o", str(tmp_path), "-n", "3", "--no-report", "--solver", "bilinear"]
+    assert CliRunner().invoke(main, [*words, "--solver-option", "iterations=1"]).exit_code == 0
+    record = json.loads((tmp_path / "scene" / "run.json").read_text())
+    assert record["options"]["solver_option"] == {"iterations": 1} and "unmix-bilinear" in record["versions"]
+    assert (tmp_path / "scene" / "nonlinearity.tif").exists()
