@@ -1,4 +1,4 @@
-"""Score the extractors whose endmembers need not be pixels: `python -m benchmarks.no_pure_pixels`."""
+"""Score `min-vol`, `archetypes` and the relatives of SPA: `python -m benchmarks.no_pure_pixels`."""
 
 import warnings
 from itertools import product
@@ -13,10 +13,12 @@ from benchmarks.common import SCENES, real_scene, table
 from benchmarks.usgs import noisy, usgs_spectra
 
 PIXELS = 6000
-COUNTS = (3, 5, 7, 10)
+COUNTS = (3, 4, 5, 7, 10)
 MAPS = ("Dirichlet 1", "Dirichlet 0.3", "Smooth")
 # The largest fraction, and the signal-to-noise ratio in dB.
 LIMITS = ((0.6, 40), (0.7, 30), (0.8, 35))
+# These need the plugin unmix-spa-variants.
+VARIANTS = ("smoothed-spa", "random-spa", "robust-spa", "self-dictionary")
 
 
 def fractions(n: int, maps: str, largest: float, rng: np.random.Generator) -> np.ndarray:
@@ -49,12 +51,9 @@ def simulated(repeats: int) -> str:
         axes = np.linalg.eigh(np.cov(data.T))[1][:, 1 - n :]
         picks = mean + (unmix.extract(data, n, "n-findr").values - mean) @ axes @ axes.T
         rival = float(unmix.spectral_angles(picks, truth).mean())
-        results.append((n, largest, rival, *angle(data, truth, "min-vol")))
-    counts, limits, rivals, ours, warned = np.array(results).T
-    # Three fractions of at most 2/3 fit a smaller triangle than the true one, so nothing can find that.
-    hidden = (counts == 3) & (limits < 2 / 3)
-    groups = {"3, no fraction above 0.6": hidden, "3, the others": (counts == 3) & ~hidden}
-    groups |= {str(n): counts == n for n in COUNTS[1:]} | {"All": counts > 0}
+        results.append((n, rival, *angle(data, truth, "min-vol")))
+    counts, rivals, ours, warned = np.array(results).T
+    groups = {str(n): counts == n for n in COUNTS} | {"All": counts > 0}
     rows = [
         [
             *(name, f"{rows.sum()}", f"{np.median(rivals[rows]):.2f}", f"{np.median(ours[rows]):.2f}"),
@@ -67,7 +66,7 @@ def simulated(repeats: int) -> str:
 
 def real() -> str:
     """Tabulate the mean angle on each real scene. A star marks a warning."""
-    methods = ("n-findr", "min-vol", "archetypes")
+    methods = ("spa", "n-findr", "min-vol", "archetypes", *VARIANTS)
     scores = [[angle(*real_scene(name), method) for method in methods] for name in SCENES]
     rows = [
         [name, *(f"{value:.2f}" + "*" * warned for value, warned in row)]
@@ -78,7 +77,7 @@ def real() -> str:
 
 
 @click.command(help=__doc__)
-@click.option("--repeats", default=3, show_default=True, help="Simulated scenes of each kind.")
+@click.option("--repeats", default=2, show_default=True, help="Simulated scenes of each kind.")
 def main(repeats: int) -> None:
     click.echo(f"{simulated(repeats)}\n\n{real()}")
 

@@ -70,6 +70,14 @@ def test_min_vol_finds_usgs_spectra_also_in_a_subspace(data):
         assert mean_angle(extract(impure(spectra), 5, "min-vol", reduce=reduce), spectra) < 1
 
 
+@pytest.mark.parametrize("largest", [0.6, 0.75])
+def test_min_vol_tells_a_triangle_from_its_upside_down_twin_by_the_spectra(largest):
+    # The same hexagon comes from a triangle cut at 0.6, and from its smaller twin cut at 0.75.
+    dips = np.exp(-(((np.arange(60) - np.array([[10], [30], [50]])) / 3) ** 2))
+    spectra = np.array([[0.5], [0.6], [0.7]]) - 0.2 * dips
+    assert mean_angle(extract(impure(spectra, largest, noise=0.001), 3, "min-vol"), spectra) < 0.5
+
+
 def test_a_few_stray_pixels_do_not_inflate_the_simplex():
     pixels = impure(SPECTRA[:4])
     pixels[:3] = [[1.2, 0.3, -0.5, 0], [-0.4, 0.5, 0.5, 0.4], [0, -0.3, 0, 1.3]] @ SPECTRA[:4]

@@ -35,6 +35,12 @@ _NEGATIVE = 0.05
 # A fraction's density is tabulated between these multiples of its noise, and follows a power law beyond.
 # That is right inside the simplex. Outside, it keeps a few stray pixels from inflating the simplex.
 _OUTSIDE, _INSIDE, _STEP = -4.0, 20.0, 0.01
+# A triangle's corners are taken to be cut off at this quantile of the fractions. The twin that the cuts make
+# counts if it has at most this many times the area.
+_CUT, _TWIN_AREA = 0.995, 1.8
+# Spectra have absorptions if their mean step from band to band is below this share of the root mean square,
+# which is 0.8 for noise. Their sparseness then counts this many times as much as the likelihood.
+_PEAKED, _SPARSENESS = 0.76, 3.0
 
 _GIVES_UP = "min-vol returns the endmembers of n-findr, which lie inside the data, because "
 
@@ -64,8 +70,12 @@ def min_vol(pixels: Pixels, n: int) -> np.ndarray:
 
     floor = -_NEGATIVE * values.max()
     signed = (start @ to_bands).min() < floor
-    for simplex in sorted(_fits(points, start, noises, spreads[-1] / spreads), key=lambda s: -s.likelihood):
-        spectra = np.linalg.solve(simplex.unmixing, to_bands)
+    fits = sorted(_fits(points, start, noises, spreads[-1] / spreads), key=lambda fit: -fit.likelihood)
+    choices = [np.linalg.inv(fit.unmixing) for fit in fits]
+    if len(start) == 3:
+        choices[:1] = _either_way_up(points, choices[0], to_bands)
+    for vertices in choices:
+        spectra = vertices @ to_bands
         if signed or spectra.min() >= floor:
             break
     else:
@@ -77,6 +87,28 @@ def min_vol(pixels: Pixels, n: int) -> np.ndarray:
             "and noise. Try a larger n or, if materials vary or lie in shade, the method auto."
         )
     return spectra
+
+
+def _either_way_up(points: np.ndarray, triangle: np.ndarray, to_bands: np.ndarray) -> list[np.ndarray]:
+    """Return a triangle and any upside-down twin that holds the same hexagon, with the likelier first.
+
+    The pixels cannot tell the two apart, but the spectra can. The wrong one's vertices are mixtures of the
+    true ones, so each has the absorptions of several materials. As in independent component analysis, the
+    true spectra are those whose slopes and bends are sparsest for the triangle's area.
+    """
+    cuts = np.quantile(points @ np.linalg.inv(triangle), _CUT, axis=0)
+    side = cuts.sum() - 1
+    if not 0 < side < np.sqrt(_TWIN_AREA):
+        return [triangle]
+    twin = (cuts - side * np.eye(3)) @ triangle
+    spectra, area = np.array([triangle, twin]) @ to_bands, 2 * np.log(side)
+    steps = np.abs(np.diff(spectra[1]))
+    if steps.shape[1] < 2 or steps.mean(axis=1).sum() >= _PEAKED * np.sqrt(np.mean(steps**2, axis=1)).sum():
+        return [triangle, twin]
+    sizes = [np.abs(np.diff(spectra, order)).mean(axis=2) + np.finfo(float).tiny for order in (1, 2)]
+    own, twins = np.log(sizes).sum(axis=2).mean(axis=0)
+    # The twin's area lowers its likelihood, and counts for its sparseness.
+    return [twin, triangle] if _SPARSENESS * (own - twins + area) > area else [triangle, twin]
 
 
 def _fits(
