@@ -25,6 +25,8 @@ Rebuild = Callable[[np.ndarray], Mapper]
 
 # A large library has far more layers than the scene has bands, so a chunk is cut to this many values.
 _CHUNK_VALUES = 2**23
+# More layers than this stay pixel by pixel in memory, as they are made, since reordering them is slow.
+_MANY_LAYERS = 256
 
 
 def map_pixels(
@@ -61,6 +63,8 @@ def _at_once(source: Input, mapper: Mapper, rebuild: Rebuild | None) -> np.ndarr
     if rebuild is not None:
         mapper = _judged(mapper, rebuild, shortfall(mapper.used, source.fill, values)).item()
     out = np.empty((mapper.layers, *values.shape[1:]))
+    if mapper.layers > _MANY_LAYERS:
+        out = out.reshape(*values.shape[1:], mapper.layers).transpose(2, 0, 1)
     pieces = list(windows((max(len(values), len(out)), *values.shape[1:])))
     tasks = [partial(mapper, values[:, rows, cols], source.fill) for rows, cols in pieces]
     for (rows, cols), block in zip(pieces, in_threads(tasks), strict=True):
