@@ -91,17 +91,20 @@ class Mesma:
         return in_batches(self._layers, pixels, max(_TILE, _MOST_PRODUCTS // len(self.spectra)))
 
     def _layers(self, pixels: np.ndarray) -> np.ndarray:
-        n, pixels = self.layers // 2 - 1, np.ascontiguousarray(pixels)
+        n, fusion = self.layers // 2 - 1, self.limits.fusion
         out = np.full((len(pixels), self.layers), np.nan)
         out[:, n : 2 * n] = -1
         lengths, products = np.einsum("ij,ij->i", pixels, pixels), self.spectra @ pixels.T
-        previous = np.full(len(pixels), np.inf)
+        # Only a limit on the residuals needs the pixels themselves, and the copy is costly.
+        pixels = np.ascontiguousarray(pixels if self.limits.residual < np.inf else pixels[:0])
+        previous = np.full(len(out), np.inf)
         for level in self.levels:
-            # No model improves by `fusion` on an error below that. But the next level is judged against this
-            # one's error, kept or not, so only the last level can pass such pixels over.
-            rows = np.flatnonzero((previous >= self.limits.fusion) | (level != self.levels[-1]))
-            rmse, chosen, fractions = self._best(pixels, lengths, products, rows, level)
-            wins = (rmse + self.limits.fusion <= previous[rows]) & ~(rmse >= out[rows, -1]) & (rmse < np.inf)
+            # A model counts only if it improves on the level before by `fusion`. But the next level is judged
+            # against this one's error, kept or not, so only the last level can search with that in mind.
+            most = np.minimum(self.limits.rmse, np.where(level == self.levels[-1], previous - fusion, np.inf))
+            rows = np.flatnonzero(most >= 0)
+            rmse, chosen, fractions = self._best(pixels, lengths[rows], products, rows, most[rows], level)
+            wins = (rmse + fusion <= previous[rows]) & ~(rmse >= out[rows, -1]) & (rmse < np.inf)
             previous[rows] = rmse
             rows, chosen, fractions = rows[wins], chosen[wins], fractions[wins]
             total, columns = fractions.sum(axis=1, keepdims=True), self.classes[chosen]
@@ -113,19 +116,25 @@ class Mesma:
         return out
 
     def _best(
-        self, pixels: np.ndarray, lengths: np.ndarray, products: np.ndarray, rows: np.ndarray, level: int
+        self,
+        pixels: np.ndarray,
+        lengths: np.ndarray,
+        products: np.ndarray,
+        rows: np.ndarray,
+        most: np.ndarray,
+        level: int,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return for some rows the RMSE, which is infinite if no model passes, the spectra and fractions."""
+        """Return for some rows the RMSE, the spectra and the fractions. An RMSE over `most` is infinite."""
         limits, bands, spectra = self.limits, pixels.shape[1], self.spectra
         after = np.append(np.searchsorted(self.classes, self.classes, side="right"), len(spectra))
         first = tuple(np.searchsorted(self.classes, np.arange(level - 1)).tolist())
         (low, high), (lightest, darkest) = limits.fraction, limits.shade
         bounds = (low - _SLACK, high + _SLACK, 1 - darkest - _SLACK, 1 - lightest + _SLACK)
         rules = (spectra, after, first, bounds, (limits.residual, limits.residual_bands))
-        explained = np.maximum(lengths[rows] - bands * limits.rmse**2, 0.0)
+        explained = np.maximum(lengths - bands * most**2, 0.0)
         chosen, fractions = np.full((len(rows), level - 1), -1), np.zeros((len(rows), level - 1))
         for start in range(0, len(rows), _TILE):
             part = slice(start, start + _TILE)
             search(pixels, products, rows[part], *rules, explained[part], chosen[part], fractions[part])
-        rmse = np.sqrt(np.maximum(lengths[rows] - explained, 0.0) / bands)
+        rmse = np.sqrt(np.maximum(lengths - explained, 0.0) / bands)
         return np.where(chosen[:, 0] < 0, np.inf, rmse), chosen, fractions

@@ -107,7 +107,7 @@ def search(
     """Try every model of `len(first)` spectra from different classes on a few hundred pixels.
 
     Args:
-        pixels: `(pixels, bands)`.
+        pixels: `(pixels, bands)`, read only if the residuals have a limit.
         products: `spectra @ pixels.T`.
         rows: The pixels to fit.
         spectra: `(n, bands)`, sorted by class.
