@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from unmix._errors import UnmixError, UsageError
+from unmix._errors import UnmixError, UsageError, warn
 from unmix._files.text import quoted
 from unmix._libraries.matching import as_spectra
 from unmix._libraries.read import read_library
@@ -31,7 +31,20 @@ def class_labels(library: xr.DataArray, by: str) -> list[str]:
         raise UnmixError(f"{_name(library)} has no column {quoted(by)} to group by. It has {has}.")
     column = columns[by if by in columns else alike[0]]
     labels = np.where(column.isnull().values, "", column.values.astype(str))
-    return [str(label).strip() or NO_CLASS for label in labels]
+    groups = [str(label).strip() or NO_CLASS for label in labels]
+    _warn_of_misspellings(library, groups)
+    return groups
+
+
+def _warn_of_misspellings(library: xr.DataArray, groups: list[str]) -> None:
+    spellings: dict[str, list[str]] = {}
+    for name in dict.fromkeys(groups):
+        spellings.setdefault("".join(name.casefold().split()).rstrip("."), []).append(name)
+    if alike := [" and ".join(map(quoted, names)) for names in spellings.values() if len(names) > 1]:
+        warn(
+            f"{_name(library)} has classes that differ only in case, spaces or a full stop: "
+            f"{'; '.join(alike)}. They count as separate classes. If they are one, spell them alike."
+        )
 
 
 def several_classes(library: xr.DataArray, by: str) -> list[str]:
