@@ -13,6 +13,7 @@ from unmix._api.by_class.classes import as_library, by_class, numbered_classes, 
 from unmix._api.inputs import as_input
 from unmix._api.mapping import map_pixels
 from unmix._cover.estimator import Estimator
+from unmix._cover.intervals import NOVEL
 from unmix._cover.training import train
 from unmix._errors import UnmixError, UsageError
 from unmix._files.text import quoted
@@ -37,11 +38,6 @@ class CoverModel:
         """The share of each class in the mixtures that it learned from."""
         return self.estimator.prior
 
-    @property
-    def novel(self) -> float:
-        """The novelty above which the library does not explain a pixel."""
-        return self.estimator.novel
-
 
 def cover(
     data: Any,
@@ -55,7 +51,7 @@ def cover(
 ) -> xr.Dataset:
     """Estimate how much of each pixel every class covers, and how far to trust that.
 
-    A regression is trained on simulated mixtures of the library's spectra, and its errors on spectra that
+    A small network is trained on simulated mixtures of the library's spectra, and its errors on spectra that
     it has not seen give the intervals. The call makes one pass over `data` and trains for a few seconds.
 
     Args:
@@ -91,7 +87,7 @@ def cover(
     )
     layers = cover_layers(data, model)
     maps = by_class(layers, model.classes, "fraction", "lower", "upper") | {"novelty": layers[-1]}
-    attrs = {"interval": float(interval), "novel_above": model.novel}
+    attrs = {"interval": float(interval), "novel_above": NOVEL}
     attrs |= {key: value for key, value in model.library.attrs.items() if key == "library_scale"}
     return xr.Dataset(maps, {"prior": ("class", model.prior)}, attrs)
 

@@ -9,6 +9,7 @@ import xarray as xr
 from unmix._api.abundances import matched_scene, sample_of
 from unmix._api.by_class.classes import numbered_classes, several_classes
 from unmix._api.by_class.cover import CoverModel, check_cover, cover_layers, train_cover
+from unmix._cover.intervals import NOVEL
 from unmix._errors import UnmixError
 from unmix._pipeline.job import Job
 from unmix._pipeline.models.plan import Doubt, Plan, keywords_of
@@ -44,11 +45,11 @@ def share(job: Job, cubes: list[xr.DataArray]) -> Shared:
 
 def plan(job: Job, cube: xr.DataArray, shared: Shared | None) -> Plan:
     model = _trained(job, [cube]) if shared is None else _on_scene(shared.model, cube)
-    classes, novel = model.classes, model.novel
+    classes = model.classes
     notes = {
         "interval": _keywords(job.options)["interval"],
         "prior": dict(zip(classes, model.prior.tolist(), strict=True)),
-        "novel_above": novel,
+        "novel_above": NOVEL,
     }
     return Plan(
         layers=cover_layers(cube, model),
@@ -64,7 +65,7 @@ def plan(job: Job, cube: xr.DataArray, shared: Shared | None) -> Plan:
         groups=model.groups,
         doubt=Doubt(
             "unexplained_pixels",
-            lambda layers: layers[-1] > novel,
+            lambda layers: layers[-1] > NOVEL,
             "are unlike any mixture of the library, so their intervals are wide; novelty.tif shows them. "
             "Add their materials to the library, or leave them out with --mask.",
         ),
