@@ -1,0 +1,1 @@
+"""The figures of docs/cover.md. Run `python -m benchmarks.cover`."""
