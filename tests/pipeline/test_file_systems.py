@@ -107,3 +107,17 @@ def test_click_leaves_globs_to_unmix_on_windows(monkeypatch):
     monkeypatch.setattr("click.Group.main", lambda self, *arguments, **extra: asked.update(extra))
     CliRunner().invoke(main, ["run", "*.tif"])
     assert asked["windows_expand_args"] is False
+
+
+def test_a_folder_is_not_listed_for_each_of_its_scenes(tmp_path, monkeypatch):
+    def listings(count):
+        folder, asked, listdir = tmp_path / str(count), [], os.listdir
+        for k in range(count):
+            write_scene(folder / f"{k}.tif")
+        os.utime(folder, (0, 0))
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "listdir", lambda path: asked.append(str(path)) or listdir(path))
+            unmix.run(folder, tmp_path / f"out{count}", **QUICK, workers=1, report=False)
+        return asked.count(str(folder))
+
+    assert listings(5) == listings(2) > 0

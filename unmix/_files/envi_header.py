@@ -2,8 +2,10 @@
 
 import os
 import re
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ from unmix._files.wavelengths import to_nanometres, widths_to_nanometres
 _DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 RAW_SUFFIXES = ("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".envi", ".cube")
 _TIFF_SUFFIXES = (".tif", ".tiff")
+_TICK_SECONDS = 2
 _LIBRARY_SUFFIXES = (".sli", ".esl", ".lib", ".slb")
 
 
@@ -230,11 +233,20 @@ def find_beside(path: Path, stem: str, suffixes: tuple[str, ...]) -> list[Path]:
     if found := [path.parent / name for name in firsts if name]:
         return found
     try:
-        listed = {name.lower(): name for name in sorted(os.listdir(path.parent))}
+        changed = os.stat(path.parent).st_mtime
+        # A folder that changed a moment ago may change again under the same time.
+        listing = _listing if time.time() - changed > _TICK_SECONDS else _listing.__wrapped__
+        listed = listing(path.parent.absolute(), changed)
     except OSError:
         return []
     names = (listed.get((stem + suffix).lower()) for suffix in suffixes)
     return [path.parent / name for name in names if name and os.path.isfile(path.parent / name)]
+
+
+@lru_cache(maxsize=4)
+def _listing(folder: Path, changed: float) -> dict[str, str]:
+    """Return a folder's names by their lower case. A batch asks once for each of the folder's scenes."""
+    return {name.lower(): name for name in sorted(os.listdir(folder))}
 
 
 def find_header(data_path: str | os.PathLike[str]) -> Path | None:
