@@ -12,6 +12,7 @@ from unmix._files.paths import redact
 from unmix._version import __version__
 
 _CONNECT_SECONDS, _WATCH_SECONDS = 10, 3
+_LOGS = ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio")
 
 
 @contextmanager
@@ -31,7 +32,7 @@ def connected(address: str) -> Iterator[None]:
             )
         ) from None
     # The client logs a traceback for each request that an interruption or a lost scheduler cuts short.
-    logs = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]
+    logs = [logging.getLogger(name) for name in _LOGS]
     levels = [log.level for log in logs]
     try:
         for log in logs:
