@@ -1,13 +1,16 @@
 """Scenes side by side on dask.distributed. A whole scene is one task, which sends back the result's files."""
 
+import ctypes
 import itertools
+import os
 import pickle
 import queue
 import tempfile
 import time
 import uuid
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -32,6 +35,7 @@ _LARGEST_RESULT, _USUAL_LAYERS = 512 * 2**20, 16
 _THREADS_PER_SCENE, _RECOUNT_SECONDS = 2, 3
 # A smaller kit travels with each task. Tasks that depend on another start out on the worker that ran it.
 _SMALL_KIT = 2**18
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 
 class Cluster:
@@ -130,7 +134,11 @@ def _on_a_worker(
             return Outcome(lost="died"), {}
         begun.set()
         # dask itself clears a worker's folder after a kill.
-        with tempfile.TemporaryDirectory(dir=get_worker().local_directory) as folder, on_one_thread():
+        with (
+            tempfile.TemporaryDirectory(dir=get_worker().local_directory) as folder,
+            on_one_thread(),
+            _reusing_memory(),
+        ):
             # An error in writing names this disk, and not that of the output folder.
             here = replace(order, folder=Path(folder), place=Path(folder, order.place.name))
             outcome = pickle.loads(kit)(here, resources, partial(_fits, few))
@@ -138,6 +146,25 @@ def _on_a_worker(
             return outcome, {file.name: np.fromfile(file, np.uint8) for file in built}
     finally:
         begun.clear()
+
+
+@contextmanager
+def _reusing_memory() -> Iterator[None]:
+    """Let each array reuse the pages of the last. dask has glibc return them at once, which is slow."""
+    trim, mallopt = os.environ.get("MALLOC_TRIM_THRESHOLD_", ""), None
+    with suppress(AttributeError, ValueError, OSError):
+        if trim.isdigit() and os.confstr("CS_GNU_LIBC_VERSION"):
+            mallopt = ctypes.CDLL(None).mallopt
+    if mallopt is None:
+        yield
+        return
+    mallopt(_TRIM_THRESHOLD, 128 * 2**20)
+    mallopt(_MMAP_THRESHOLD, 32 * 2**20)
+    try:
+        yield
+    finally:
+        mallopt(_TRIM_THRESHOLD, int(trim))
+        mallopt(_MMAP_THRESHOLD, int(os.environ.get("MALLOC_MMAP_THRESHOLD_", 2**17)))
 
 
 def _fits(few: bool, job: Job, cube: xr.DataArray) -> bool:
