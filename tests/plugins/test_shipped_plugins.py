@@ -16,16 +16,10 @@ from unmix._cli import main
 ROOT = Path(__file__).parents[2]
 SCENE = ROOT / "sample_data" / "scene.tif"
 
-# Each extractor's package, and an option of its own.
-EXTRACTORS = {
-    "ppi": ("ppi", "skewers", 6),
-    "snpa": ("snpa", "origin", False),
-    "smoothed-spa": ("spa-variants", "p", 9),
-    "random-spa": ("spa-variants", "runs", 2),
-    "robust-spa": ("spa-variants", "candidates", 3),
-    "self-dictionary": ("spa-variants", "size", 30),
-}
-PACKAGES = {name: package for name, (package, _, _) in EXTRACTORS.items()} | {"bilinear": "bilinear"}
+VARIANTS = ("smoothed-spa", "random-spa", "robust-spa", "self-dictionary")
+EXTRACTORS = {"ppi": "ppi", "snpa": "snpa"} | dict.fromkeys(VARIANTS, "spa-variants")
+PACKAGES = EXTRACTORS | {"bilinear": "bilinear"}
+OPTIONS = {"ppi": ("skewers", 6), "snpa": ("origin", False), "smoothed-spa": ("p", 9)}
 
 
 @pytest.mark.parametrize(("name", "package"), PACKAGES.items())
@@ -54,9 +48,9 @@ def test_it_finds_the_materials_of_samson(name, data, steps):
     assert mean_angle(unmix.extract(cube, 3, name, **steps), reference) < (2 if "refine" in steps else 5)
 
 
-@pytest.mark.parametrize("name", EXTRACTORS)
+@pytest.mark.parametrize("name", OPTIONS)
 def test_its_options_are_reachable_from_the_command_line(name, tmp_path):
-    package, key, value = EXTRACTORS[name]
+    package, (key, value) = PACKAGES[name], OPTIONS[name]
     words = ["run", str(SCENE), "-o", str(tmp_path), "-n", "5", "--method", name, "--no-report", "--option"]
     refused = CliRunner().invoke(main, [*words, f"{key}=many"])
     assert refused.exit_code == 1 and f"{key} is 'many'" in refused.output

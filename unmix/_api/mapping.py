@@ -42,6 +42,7 @@ def mapped(source: Input, mapper: Mapper, name: str, rebuild: Rebuild | None = N
     Give `rebuild` if no survey has judged the bands. Those that most pixels lack are then found first, and if
     there are any, `rebuild(used)` makes a mapper for the rest.
     """
+    values: da.Array | np.ndarray
     if isinstance(source.values, da.Array):
         values = _lazily(source, mapper, f"{name}-{uuid.uuid4().hex}", rebuild)
     else:

@@ -173,7 +173,7 @@ def _nominate(
     """
     n, left, sure = len(scores), 0, level / unit + _ROUGH
     for part in range(_PARTS):
-        best, highest = -1, np.float32(sure - 2 * _ROUGH)
+        best, highest = np.int64(-1), np.float32(sure - 2 * _ROUGH)
         for i in range(np.uint64(part * n // _PARTS), np.uint64((part + 1) * n // _PARTS)):
             if scores[i] > highest and a[i] == 0.0:
                 j = np.int64(i)
