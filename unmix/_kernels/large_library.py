@@ -179,8 +179,9 @@ def _nominate(
                 j = np.int64(i)
                 if scores[i] > sure or _dot(corners, j, residual) > level:
                     best, highest = j, scores[i]
-        waiting[left] = best
-        left += best >= 0
+        if best >= 0:
+            waiting[left] = best
+            left += 1
     return left
 
 
