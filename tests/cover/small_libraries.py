@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from unmix._cover import training
+
 NAMES = np.array(["leaf", "soil", "roof", "water", "straw"])
 
 
@@ -22,3 +24,11 @@ def mixtures(rng, spectra, count, noise=0.003):
     kinds = spectra["kind"].values
     members = kinds[:, None] == np.array(list(dict.fromkeys(kinds)))
     return pixels + rng.normal(0, noise, pixels.shape), shares @ members
+
+
+def train_briefly(monkeypatch):
+    """Shorten `cover`'s training, for the tests that do not judge accuracy."""
+    for name in ("_FINAL", "_FOLD", "_ROUND"):
+        monkeypatch.setattr(training, name, getattr(training, name)._replace(mixtures=2000, steps=20))
+    monkeypatch.setattr(training, "_FOLDS", 2)
+    monkeypatch.setattr(training, "_ROUNDS", 1)

@@ -5,21 +5,16 @@ import numpy as np
 import pytest
 import rasterio
 import xarray as xr
-from cover.small_libraries import library, mixtures
+from cover.small_libraries import library, mixtures, train_briefly
 
 import unmix
 from unmix import UnmixError, UnmixWarning, cover
-from unmix._cover import training
 from unmix._cover.intervals import Intervals
 
 
 @pytest.fixture
 def quick(monkeypatch):
-    """Train briefly, for the tests that do not judge accuracy."""
-    for name in ("_FINAL", "_FOLD", "_ROUND"):
-        monkeypatch.setattr(training, name, getattr(training, name)._replace(mixtures=2000, steps=20))
-    monkeypatch.setattr(training, "_FOLDS", 2)
-    monkeypatch.setattr(training, "_ROUNDS", 1)
+    train_briefly(monkeypatch)
 
 
 @pytest.fixture(scope="module")
@@ -86,6 +81,16 @@ def test_only_the_seed_changes_the_result(case, quick):
     shuffled = spectra[[*range(23, -1, -1), *[0, 1, 2] * 20]]
     xr.testing.assert_allclose(cover(cube, shuffled, "kind").sel({"class": plain["class"]}), plain, atol=1e-6)
     assert abs(cover(cube, spectra, "kind", seed=1).fraction - plain.fraction).max() > 1e-3
+
+
+def test_wild_pixels_teach_nothing(case, quick):
+    pixels, _, spectra = case
+    wild = np.repeat([[65535.0], [-9999], [1e30]], 30, axis=1)
+    found = cover(np.vstack([pixels, wild]), spectra, "kind")
+    xr.testing.assert_allclose(found.isel(pixel=slice(600)), cover(pixels, spectra, "kind"), atol=1e-6)
+    alone = cover(wild, spectra, "kind", library_scale=1)
+    assert (alone.lower == 0).all() and (alone.upper == 1).all()
+    np.testing.assert_allclose(alone.prior, 1 / 3)
 
 
 def test_with_a_given_prior_a_pixel_does_not_depend_on_its_scene(case, quick):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import rasterio
 from click.testing import CliRunner
+from cover.small_libraries import train_briefly
 from numpy.testing import assert_allclose
 from pipeline.little_scenes import SAMPLE, mixture, read_map, record_of, write_library, write_scene
 from pipeline.test_areas import column, rows_of
@@ -14,7 +15,8 @@ import unmix
 from unmix._cli import main
 
 
-def test_cover_writes_what_the_function_gives(tmp_path):
+def test_cover_writes_what_the_function_gives(tmp_path, monkeypatch):
+    train_briefly(monkeypatch)
     scene, library = SAMPLE / "scene.tif", SAMPLE / "library.csv"
     options = {"library": library, "cover": "class", "cover_option": {"interval": 0.8}, "seed": 3}
     unmix.run(scene, tmp_path, **options)
@@ -31,7 +33,8 @@ def test_cover_writes_what_the_function_gives(tmp_path):
     assert unmix.run(scene, tmp_path, **options)[0]["status"] == "skipped"
 
 
-def test_tiles_that_share_a_model_meet_without_a_seam(tmp_path):
+def test_tiles_that_share_a_model_meet_without_a_seam(tmp_path, monkeypatch):
+    train_briefly(monkeypatch)
     cube = mixture(shape=(20, 30))[1]
     cube[:, :, :10] = cube[:, :1, 1:2]
     tiles = [write_scene(tmp_path / f"{k}.tif", cube=cube[:, :, k : k + 16]) for k in (0, 14)]
@@ -41,6 +44,22 @@ def test_tiles_that_share_a_model_meet_without_a_seam(tmp_path):
         left, right = (read_map(tmp_path / k / f"{name}.tif") for k in ("0", "14"))
         assert_allclose(left[:, :, 14:], right[:, :, :2], atol=1e-5)
     assert record_of(tmp_path / "14")["pixels"]["used"] == 20 * 16
+
+
+@pytest.mark.parametrize("job", ["cover", "mesma"])
+def test_a_mask_is_kept_to_and_doubtful_pixels_are_counted_aloud(tmp_path, job):
+    cube, mask = mixture()[1], np.ones((1, 12, 10), "uint8")
+    cube[:, :2], mask[:, 0] = (np.arange(21) % 2 * 0.9)[:, None, None], 0
+    scene, library = write_scene(tmp_path / "s.tif", cube=cube), write_library(tmp_path / "l.csv")
+    mask = write_scene(tmp_path / "mask.tif", cube=mask)
+    words = ["run", scene, "-o", tmp_path, "--library", library, f"--{job}", "name", "--mask", mask]
+    words += ["--no-report"]
+    if job == "mesma":
+        words += ["--mesma-option", "levels=[4]", "--mesma-option", "shade_range=[-0.1,0.8]"]
+    assert "10 of the pixels (9.1%)" in CliRunner().invoke(main, list(map(str, words))).output
+    fractions = read_map(tmp_path / "s/fraction.tif")
+    assert np.isnan(fractions[:, 0]).all()
+    assert_allclose(fractions[:, 2:], mixture()[0][:, 2:], atol=0.1)
 
 
 def test_mesma_states_its_models_first_and_counts_the_pixels_without_one(tmp_path):

@@ -6,8 +6,10 @@ import numpy as np
 
 # Above this novelty, the library does not explain a pixel. Hardly any of its own mixtures reaches 2.
 NOVEL = 2.5
-# No error is expected to be smaller than this, and a smaller fraction is as good as absent.
-_LEAST = 0.01
+# From this novelty on, nothing is known of a pixel's fractions.
+UNKNOWN = 5.0
+# No error is expected to be smaller than the first, and a fraction below the second is as good as absent.
+_LEAST, _ABSENT = 0.02, 0.01
 
 
 def _terms(fractions: np.ndarray) -> np.ndarray:
@@ -43,12 +45,12 @@ class Intervals:
         ratios = errors / _expected(found, novelty, weights)
         # Any bounds hold a class that is absent and was not found, and with many classes most are. So that
         # the bounds do not shrink to nothing, the other cases may miss only about twice as often.
-        others = ratios[np.maximum(found, truth) > _LEAST]
+        others = ratios[np.maximum(found, truth) > _ABSENT]
         return cls(weights, float(max(np.quantile(ratios, interval), np.quantile(others, interval**2))))
 
     def __call__(self, fractions: np.ndarray, novelty: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the lower and the upper bounds."""
         reach = self.reach * _expected(fractions, novelty, self.weights)
-        # No trial tells the error of an unexplained pixel, so its bounds open, and wholly at twice the limit.
-        reach += (novelty[:, None] / NOVEL - 1).clip(0)
+        # No trial tells the error of an unexplained pixel, so its bounds open.
+        reach += ((novelty[:, None] - NOVEL) / (UNKNOWN - NOVEL)).clip(0)
         return (fractions - reach).clip(0, 1), (fractions + reach).clip(0, 1)

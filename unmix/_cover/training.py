@@ -8,7 +8,7 @@ import numpy as np
 from unmix._compute import one_blas_thread
 from unmix._cover.estimator import Estimator
 from unmix._cover.features import Features, Novelty
-from unmix._cover.intervals import Intervals
+from unmix._cover.intervals import UNKNOWN, Intervals
 from unmix._cover.materials import Materials
 from unmix._cover.mixtures import Mixer
 from unmix._cover.network import Network
@@ -52,14 +52,16 @@ def train(
     plain = Mixer([part.spectra for part in library], np.full((1, n), 1 / n))
     novelty = Novelty.of(plain.draw(rng, _DRAWN_AT_ONCE)[0])
     mixer = replace(plain, members=[part.varied(rng) for part in library])
-    if prior is None:
-        sample = sample / unit
+    # A cloud or an undeclared fill value says nothing about the classes, and must not teach the network.
+    sample = sample / unit
+    sample = sample[novelty(sample) < UNKNOWN] if prior is None else sample[:0]
+    if len(sample):
         mixer = _like_scene(rng, replace(mixer, residuals=_residuals(library, sample)), sample)
-    else:
+    elif prior is not None:
         mixer = replace(mixer, places=prior[None, order])
     features, network = _learn(rng, mixer, _FINAL)
 
-    places = network(features(sample)) if prior is None else mixer.places
+    places = network(features(sample)) if len(sample) else mixer.places
     pixels, found, truth = _trials(rng, mixer, library, features, places)
     intervals = Intervals.of(found[:, back], truth[:, back], novelty(pixels), interval)
     network = Network([*network.layers[:-1], network.layers[-1][:, back]])

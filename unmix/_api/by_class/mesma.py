@@ -204,5 +204,6 @@ def _check_size(models: dict[int, int], pixels: int, max_hours: Any) -> None:
         raise UnmixError(
             f"MESMA would fit {sum(models.values()):,} models to each of {pixels:,} pixels, which takes one "
             f"thread about {time}. Use fewer levels, fewer spectra or a window of the scene, or use `cover` "
-            "(--cover), whose time does not grow with the library. To run it all the same, raise `max_hours`."
+            "(--cover), whose time does not grow with the library. To run it all the same, raise `max_hours` "
+            f"(--mesma-option max_hours={hours + 1:.0f})."
         )
