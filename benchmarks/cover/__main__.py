@@ -6,6 +6,7 @@ from benchmarks.cover import accuracy, areas, speed
 
 PARTS = {
     "accuracy": accuracy.against_peers,
+    "classes": accuracy.by_class,
     "variants": accuracy.variants,
     "speed": speed.cover,
     "mesma": speed.mesma,

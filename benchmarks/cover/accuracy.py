@@ -58,6 +58,23 @@ def against_peers() -> str:
     return f"{table(header, rows)}\n\n{table(['Scene', 'Holds', 'Where present', 'Mean width'], intervals)}"
 
 
+def by_class() -> str:
+    case = cases.berlin(6)
+    found = unmix.cover(case.scene, case.library, BY, library_scale=1).fraction
+    rows = []
+    for name, truth in zip(case.truth["class"].values, 100 * case.truth.values, strict=True):
+        errors = 100 * found.sel({"class": name}).values - truth
+        rows.append(
+            [
+                name,
+                f"{np.nanmean(truth):.1f}%",
+                f"{np.nanmean(abs(errors)):.1f}",
+                f"{np.nanmean(errors):+.1f}",
+            ]
+        )
+    return table(["Class", "True cover", "Error", "Bias"], rows)
+
+
 def variants() -> str:
     rows = []
     for pair in zip(cases.variants(cases.berlin(4)), cases.variants(cases.berlin(6)), strict=True):

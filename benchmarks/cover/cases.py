@@ -126,7 +126,8 @@ def simulated(
     The library keeps at `most` so many spectra a class. `shares` are how often each class is drawn.
     """
     rng, spectra = np.random.default_rng(seed), spectra.dropna("band")
-    classes, kept, held = list(dict.fromkeys(spectra[BY].values)), [], []
+    classes, held = list(dict.fromkeys(spectra[BY].values)), []
+    kept: list[int] = []
     for kind in classes:
         own = np.flatnonzero(spectra[BY] == kind)
         inside = np.isin(sites[own], rng.permutation(np.unique(sites[own]))[::2])
