@@ -80,7 +80,8 @@ def test_a_material_in_one_pixel_of_a_large_scene_is_found(data):
     spectra = minerals(data, 4, rng)[:, ::4]
     pixels = mixtures(spectra[:3], 60_000, 0.3, 45, rng)
     pixels[31_337] = spectra[3]
-    found = unmix.extract(pixels)
+    with pytest.warns(unmix.UnmixWarning, match="one pixel, at pixel 31337"):
+        found = unmix.extract(pixels)
     assert len(found) == 4 and 31_337 in found.pixel
 
 

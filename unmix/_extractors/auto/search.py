@@ -1,23 +1,32 @@
-"""The default method: screen out faulty pixels, run TL-SPA² in the signal subspace, and refine."""
+"""The default method: screen out faulty pixels, choose endmembers, pool them, and say what is in doubt."""
 
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from unmix._errors import UnmixError
-from unmix._extractors.auto import count
-from unmix._extractors.auto.choice import Chooser
+from unmix._extractors.auto import count, findings, linear
+from unmix._extractors.auto.choice import Choice, Chooser
+from unmix._extractors.auto.jury import drawn, jury_of
 from unmix._extractors.auto.noisy_bands import MOST_BANDS, noisy_bands
 from unmix._extractors.auto.screen import screened
 from unmix._extractors.extraction import Found
+from unmix._extractors.refinement.refine import by_abundance, by_distance, finished, is_linear
+from unmix._extractors.refinement.working_set import WorkingSet
+from unmix._kernels.solvers import Solver
 from unmix._pixels import Pixels
 
-_LEAST_COMPONENTS = 12
+# The least number of principal components in which unusual pixels are sought.
+COMPONENTS = 12
+# Pooling takes this many rounds. It leaves out pixels with less than this share of an endmember's light,
+# which would draw it into the shadow.
+ROUNDS, SHADE = 2, 0.6
 
 
 def auto(pixels: Pixels, n: int | None, *, refine: bool | None = None) -> dict[str, Any]:
-    """TL-SPA² in the signal subspace, screened for outliers and refined."""
+    """Distinct, well-supported spectra that fit the scene, screened for faults and pooled."""
     if pixels.bands > MOST_BANDS:
         raise UnmixError(
             f"auto, which also estimates n, takes up to {MOST_BANDS} bands, not {pixels.bands}. "
@@ -27,19 +36,53 @@ def auto(pixels: Pixels, n: int | None, *, refine: bool | None = None) -> dict[s
         raise UnmixError(
             f"n is {n}, but {pixels.bands} usable bands can tell at most {pixels.bands + 1} endmembers apart."
         )
-    work, outliers = screened(pixels, max(_LEAST_COMPONENTS, (n or 0) + 2))
-    chooser = Chooser(work)
-    notes: dict[str, Any] = {"outliers": outliers}
-    if n is None:
-        found, fits = count.estimate(chooser)
-        notes |= {"fit_n": list(range(1, len(fits) + 1)), "fit_rmse": [float(fit) for fit in fits]}
-    else:
-        found = chooser.choose(n)
+    components = max(COMPONENTS, (n or 0) + 2)
+    work, outliers = screened(pixels, components)
+    found = _estimated(work) if n is None else _chosen(work, n, components)
+    notes, doubts = found.notes | {"outliers": outliers}, findings.doubts(work, found)
+    runners_up = findings.runners_up(work, found.spectra)
     if refine is False:
         found = Found(
             work.values[[np.argmax(work.indices == index) for index in found.indices]], found.indices
         )
-    return vars(replace(found, notes=notes))
+    return vars(replace(found, notes=notes, runners_up=runners_up, warnings=doubts))
+
+
+def _chosen(work: WorkingSet, n: int, components: int) -> Found:
+    """Return up to n endmembers."""
+    if n < work.values.shape[1] and is_linear(work, n):
+        return by_distance(work, work.values[linear.picks(work, n)])
+    if n < work.values.shape[1]:
+        chooser = Chooser(jury_of(work, components), n)
+        *_, choice = islice(chooser.choices(), n)
+        if len(choice.members) == n:
+            return _pooled(work, chooser, choice)
+    # No band is left to measure noise by, or the scene has too few shapes.
+    picks = linear.picks(work, n)
+    return Found(work.values[picks], work.indices[picks], np.ones(len(picks), np.int64))
+
+
+def _estimated(work: WorkingSet) -> Found:
+    """Return as many endmembers as the scene seems to have, with the fit against their number."""
+    bands = work.values.shape[1]
+    if n := linear.count(work, count.MOST) or int(not work.values.any()):
+        found, (values, share) = _chosen(work, n, COMPONENTS), drawn(work, COMPONENTS)
+        more = work.values[linear.picks(work, min(n + count.PATIENCE, bands + 1))]
+        sets = [found.spectra[:k] for k in range(1, len(found.spectra) + 1)]
+        sets += [more[:k] for k in range(len(sets) + 1, len(more) + 1)]
+    else:
+        chooser = Chooser(jury_of(work, COMPONENTS), count.MOST)
+        *tried, best = count.estimate(chooser)
+        n, values, share = len(best.members), chooser.jury.values, chooser.jury.share
+        found = _pooled(work, chooser, best) if n < bands else _chosen(work, n, COMPONENTS)
+        sets = [chooser.spectra(choice) for choice in tried]
+    squares = [share @ Solver(spectra, bounded=True, summed=False).fit(values)[1] for spectra in sets]
+    fits = np.sqrt(np.array(squares) / bands).tolist()
+    return replace(found, notes={"fit_n": list(range(1, len(fits) + 1)), "fit_rmse": fits})
+
+
+def _pooled(work: WorkingSet, chooser: Chooser, choice: Choice) -> Found:
+    return finished(work, *by_abundance(work, chooser.spectra(choice), ROUNDS, SHADE))
 
 
 vars(auto).update(unmix_handles=("n", "reduce", "refine"), unmix_noisy_bands=noisy_bands)

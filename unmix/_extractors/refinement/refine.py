@@ -13,7 +13,7 @@ from unmix._pixels.fitting import unit
 
 ROUNDS = 3
 # A vertex pools the pixels within this many deviations of noise in their abundance, but none more mixed.
-_DEVIATIONS, _MOST_MIXED = 4.0, 0.2
+_DEVIATIONS, MOST_MIXED = 4.0, 0.2
 # With this many pooled pixels from the even sample, the extreme ones would only bias the result.
 _ENOUGH = 32
 _NEAREST = 256
@@ -47,15 +47,23 @@ def _pool(work: WorkingSet, near: np.ndarray) -> np.ndarray:
     return even if len(even) >= _ENOUGH else np.flatnonzero(near)
 
 
-def by_abundance(work: WorkingSet, spectra: np.ndarray, rounds: int) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Move each spectrum to the median of the pixels that are nearly pure in it. Also return those pixels."""
+def by_abundance(
+    work: WorkingSet, spectra: np.ndarray, rounds: int, shade: float = 0.0
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Move each spectrum to the median of the pixels that are nearly pure in it. Also return those pixels.
+
+    Pixels with less than `shade` times a spectrum's length stay out of its pool.
+    """
+    lengths = np.sqrt(np.einsum("ij,ij->i", work.values, work.values))
+    shaded = lengths[:, None] < shade * np.linalg.norm(spectra, axis=1)
     scatter = np.sqrt(work.unit_powers[min(len(spectra), len(work.unit_powers) - 1)])
     for _ in range(rounds):
         corners = unit(spectra)
         fractions = by_rows(partial(_fractions, fcls(corners)), work.units)
         fractions[work.blank] = ~spectra.any(axis=1)
+        fractions[shaded] = 0.0
         noise = scatter * np.linalg.norm(np.linalg.pinv(corners), axis=0)
-        least = (1 - np.clip(_DEVIATIONS * noise, 1e-9, _MOST_MIXED)) * fractions.max(axis=0)
+        least = (1 - np.clip(_DEVIATIONS * noise, 1e-9, MOST_MIXED)) * fractions.max(axis=0)
         pools = [_pool(work, near) for near in (fractions >= least).T]
         # A vertex that no pixel leans on would pool the whole scene.
         pools = [
