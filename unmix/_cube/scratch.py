@@ -117,10 +117,14 @@ class _Scratch:
 
     def write(self, values: np.ndarray, start: int) -> None:
         rest = values.reshape(-1).view(np.uint8).data
-        with self._lock:
-            self._file.seek(start)
-            while rest:
-                rest = rest[self._file.write(rest) :]
+        while rest:
+            if hasattr(os, "pwrite"):  # Forked workers share the file's position, and not this lock.
+                done = os.pwrite(self._file.fileno(), rest, start)
+            else:
+                with self._lock:
+                    self._file.seek(start)
+                    done = self._file.write(rest)
+            rest, start = rest[done:], start + done
 
     def read(self, start: int, size: int) -> np.ndarray:
         """Map some bytes, which count as this process's memory only while the array lives."""
