@@ -97,6 +97,13 @@ def _blas(with_scipy: bool) -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _let_go(blas: ThreadpoolController) -> None:
+    """Let other threads set BLAS's limit. threadpoolctl 3.8 ignores all but the first that has set it."""
+    for library in blas.lib_controllers:
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
+
+
 class _OneBlasThread(ContextDecorator):
     """Holds BLAS to one thread while any of our threads is inside, since chunks already fill the cores."""
 
@@ -109,13 +116,16 @@ class _OneBlasThread(ContextDecorator):
         with self._lock:
             if (with_scipy := "scipy.linalg._fblas" in sys.modules) not in self._limits:
                 self._limits[with_scipy] = _blas(with_scipy).limit(limits=1)
+                _let_go(_blas(with_scipy))
             self._inside += 1
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
             self._inside -= 1
             while self._limits and not self._inside:
-                self._limits.popitem()[1].restore_original_limits()
+                with_scipy, limit = self._limits.popitem()
+                limit.restore_original_limits()
+                _let_go(_blas(with_scipy))
 
 
 one_blas_thread = _OneBlasThread()

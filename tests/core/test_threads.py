@@ -1,6 +1,7 @@
 """Work that is shared among threads, against the same work done plainly."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import dask.array as da
@@ -9,8 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import ThreadpoolController
 
-from unmix._compute import drain
+from unmix._compute import drain, one_blas_thread
 from unmix._extractors.refinement.threaded import by_rows, medians
 from unmix._extractors.refinement.working_set import moments
 
@@ -83,3 +85,15 @@ def test_moments_are_numpys(rows):
     mean, covariance = moments(values)
     assert_allclose(mean, values.mean(axis=0), rtol=1e-14)
     assert_allclose(covariance, np.cov(values.T, bias=True), atol=1e-13)
+
+
+def test_any_thread_can_hold_blas_to_one_thread():
+    def counts():
+        return [library["num_threads"] for library in ThreadpoolController().select(user_api="blas").info()]
+
+    if max(before := counts(), default=1) == 1:
+        pytest.skip("BLAS has one thread anyway")
+    with ThreadPoolExecutor(1) as pool:
+        for run in (lambda function: function(), lambda function: pool.submit(function).result()):
+            assert set(run(one_blas_thread(counts))) == {1}
+            assert counts() == before
