@@ -1,10 +1,16 @@
-"""Angles between spectra that may each lack some bands."""
+"""The directions of spectra, and the angles between spectra that may each lack some bands."""
 
 import numpy as np
 
 # Nearer to 1 than this, the arc cosine has lost half of its digits.
 _NEARLY_PARALLEL = 1 - 1e-6
 _BATCH_VALUES = 2**20
+
+
+def unit(rows: np.ndarray) -> np.ndarray:
+    """Scale rows to length 1. A zero row stays zero."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    return rows / np.where(lengths > 0, lengths, 1.0)[:, None]
 
 
 def _tamed(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

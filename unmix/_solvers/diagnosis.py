@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from unmix._errors import warn
+from unmix._kernels.angles import unit
 from unmix._kernels.solvers import Solver
-from unmix._pixels.fitting import unit
 from unmix._solvers.auto import shading
 
 # Errors as shares of a pixel's level. Sound fits that allow for shading leave a tenth or less.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from unmix._errors import UnmixError
+from unmix._kernels.angles import unit
 from unmix._pixels.blocks import Block, Tile, in_groups
-from unmix._pixels.fitting import unit
 from unmix._pixels.mapping import Mapper, by_values
 from unmix._pixels.view import View
 from unmix._solvers.contract import Choice

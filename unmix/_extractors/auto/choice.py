@@ -13,8 +13,8 @@ import numpy as np
 
 from unmix._extractors.auto.jury import Jury
 from unmix._extractors.refinement.refine import MOST_MIXED
+from unmix._kernels.angles import unit
 from unmix._kernels.solvers import Solver
-from unmix._pixels.fitting import unit
 
 # How many candidates there are, and how many of the most promising for a place are fitted exactly.
 CANDIDATES, TRIALS = 64, 3

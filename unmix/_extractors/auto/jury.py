@@ -6,7 +6,7 @@ import numpy as np
 
 from unmix._extractors.refinement.working_set import WorkingSet
 from unmix._extractors.subspace import eigen, leading
-from unmix._pixels.fitting import unit
+from unmix._kernels.angles import unit
 from unmix._pixels.sampling import lowest
 
 UNUSUAL, EVEN = 400, 800

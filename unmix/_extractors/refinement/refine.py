@@ -7,9 +7,9 @@ import numpy as np
 from unmix._extractors.extraction import Found
 from unmix._extractors.refinement.threaded import by_rows, medians
 from unmix._extractors.refinement.working_set import WorkingSet
+from unmix._kernels.angles import unit
 from unmix._kernels.solvers import Solver, fcls
 from unmix._pixels import Pixels
-from unmix._pixels.fitting import unit
 
 ROUNDS = 3
 # A vertex pools the pixels within this many deviations of noise in their abundance, but none more mixed.

@@ -7,8 +7,8 @@ import numpy as np
 
 from unmix._extractors.refinement.noise import Noise, measure_noise
 from unmix._extractors.refinement.threaded import by_strips
+from unmix._kernels.angles import unit
 from unmix._pixels import Pixels
-from unmix._pixels.fitting import unit
 from unmix._pixels.survey import sample_size
 
 
