@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 from spectral import BandResampler
 
-from unmix import UnmixError, open_cube, read_library
+from unmix import UnmixError, UnmixWarning, open_cube, read_library
 from unmix._libraries.matching import resample
 
 FINE, COARSE = np.arange(400.0, 1001), np.arange(450.3, 950, 9.7)
@@ -110,7 +110,7 @@ def test_a_library_of_another_range_is_refused():
 def test_a_broad_band_is_as_wide_as_its_fwhm_where_the_library_ends_beside_it():
     found = resample(spectra(FINE, surface(FINE)), spectra([500, 700, 900], fwhm=[50, 50, 190]))
     assert_allclose(found[0, :2], sensed(np.array([500, 700]), 50), atol=1e-5)
-    assert_allclose(found[0, 2], surface(FINE)[np.abs(FINE - 900) <= 95].mean())
+    assert_allclose(found[0, 2], surface(np.arange(805.05, 995, 0.1)).mean(), atol=1e-5)
 
 
 def test_a_multispectral_library_at_nominal_centres_keeps_every_band():
@@ -122,3 +122,17 @@ def test_a_multispectral_library_at_nominal_centres_keeps_every_band():
     library = xr.DataArray(values, {"wavelength": ("band", nominal)}, ("endmember", "band"))
     scene = xr.DataArray(np.zeros(6), {"wavelength": ("band", centres), "fwhm": ("band", widths)}, "band")
     assert_allclose(resample(library, scene), values, atol=0.002)
+
+
+def test_broad_bands_are_flat_if_they_are_named_as_a_sensors():
+    library = spectra(FINE, (FINE - 700) ** 2)
+    unnamed, named = (spectra([650, 700], fwhm=60, **more) for more in ({}, {"band_name": ["B4", "nir"]}))
+    assert_allclose(resample(library, named)[0, 1], 60**2 / 12, rtol=1e-3)
+    assert_allclose(resample(library, unnamed)[0, 1], 60**2 / (8 * np.log(2)), rtol=1e-3)
+
+
+def test_a_band_that_each_side_names_differently_is_reported():
+    library = spectra([np.nan] * 4, [1, 2, 3, 4], band_name=["B2", "B3", "B4", "B5"])
+    with pytest.warns(UnmixWarning, match="only the 3 that they share"):
+        found = resample(library, spectra([np.nan] * 4, band_name=["B4", "B3", "B2", "B8"]))
+    assert_array_equal(found[0], [3, 2, 1, np.nan])

@@ -85,6 +85,12 @@ def test_declared_percent(read, text):
     assert_allclose(read(text), [[0.1, 0.2], [0.3, 0.4]])
 
 
+def test_titles_name_the_columns_that_have_only_a_unit(read):
+    library = read("leaf,,soil,\nnm,%,nm,%\n400,5,400,20\n500,9,500,25\n600,7,600,30\n")
+    assert list(library.endmember.values) == ["leaf", "soil"]
+    assert_allclose(library, [[0.05, 0.09, 0.07], [0.2, 0.25, 0.3]])
+
+
 def test_fractions_under_a_heading_that_says_percent(read):
     with pytest.warns(UnmixWarning, match="says percent"):
         assert_array_equal(read("wavelength,Reflectance (%)\n450,.1\n550,.2\n"), [[0.1, 0.2]])

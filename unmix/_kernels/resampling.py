@@ -72,13 +72,14 @@ def resample_spectra(
     target: np.ndarray,
     source_fwhm: np.ndarray,
     target_fwhm: np.ndarray,
+    flat: bool = False,
 ) -> np.ndarray:
     """Move spectra `(n, source)` to `(n, target)`. Wavelengths may be in any order; unknown widths are NaN.
 
     A target band takes a Gaussian mean where the source is finer than it and covers its response. A broad
-    band whose tails are not covered takes the mean across its width. Any other takes the line between its
-    two neighbours. It is NaN outside the source's range, in a wide gap and beside a NaN, unless
-    it is broad and a band of a source as coarse lies in the middle half of it.
+    band takes the mean across its width instead if the target's are `flat`, or if its tails are not covered.
+    Any other takes the line between its two neighbours. It is NaN outside the source's range, in a wide gap
+    and beside a NaN, unless it is broad and a band of a source as coarse lies in the middle half of it.
     """
     values, source, origin = _ascending(values, source)
     if len(source) < 2:
@@ -109,7 +110,8 @@ def resample_spectra(
     sigma = np.sqrt(np.maximum(target_fwhm**2 - own**2, 0)) / _FWHM_PER_SIGMA
     inside = (target >= source[0]) & (target <= source[-1])
     halves = np.where(wide, usual, steps) / 2
-    cells = np.append(halves, 0) + np.append(0, halves)
+    below, above = np.append(0, halves), np.append(halves, 0)
+    cells = above + below
     known = np.isfinite(values)
     zeroed = np.where(known, values, 0)
     for band in np.flatnonzero(inside & (target_fwhm > 0) & (sigma >= _LEAST_SIGMA * step)):
@@ -117,9 +119,12 @@ def resample_spectra(
         distance = (source[near] - target[band]) / sigma[band]
         weights = np.exp(-0.5 * distance**2) * cells[near] / (sigma[band] * np.sqrt(2 * np.pi))
         response = known[:, near] @ weights
+        gaussian = response >= _LEAST_RESPONSE
+        np.divide(zeroed[:, near] @ weights, response, out=result[:, band], where=gaussian)
         if (width := target_fwhm[band]) > _BROAD:
-            box = cells * (np.abs(source - target[band]) <= width / 2)
+            sides = target[band] - width / 2, target[band] + width / 2
+            box = np.clip(source + above, *sides) - np.clip(source - below, *sides)
             covered = known @ box
-            np.divide(zeroed @ box, covered, out=result[:, band], where=covered >= _LEAST_RESPONSE * width)
-        np.divide(zeroed[:, near] @ weights, response, out=result[:, band], where=response >= _LEAST_RESPONSE)
+            level = (covered >= _LEAST_RESPONSE * width) & (flat | ~gaussian)
+            np.divide(zeroed @ box, covered, out=result[:, band], where=level)
     return result

@@ -11,7 +11,7 @@ from unmix._cube.arrays.packing import PACKING
 from unmix._errors import UnmixError, UsageError, warn
 from unmix._files.text import quoted
 from unmix._kernels.resampling import resample_spectra, same_bands
-from unmix._libraries.band_names import key_of, only_count
+from unmix._libraries.band_names import is_band_name, key_of, only_count
 from unmix._libraries.scale import scale_factor
 from unmix._libraries.spectra import STORED_SCALE
 
@@ -132,6 +132,8 @@ def _by_name(
             f"{found}. They share {shared} good bands, but need {_needed(good)}. "
             "Name the bands alike, or give both their wavelengths."
         )
+    if shared < good.sum() and (index >= 0).sum() < len(ours):
+        warn(f"{found}, so only the {shared} that they share are used. To use others, name them alike.")
     return np.where(index >= 0, values[:, index], np.nan)
 
 
@@ -177,9 +179,10 @@ def resample(library: xr.DataArray, target: xr.DataArray) -> xr.DataArray:
         named = _by_name(values, _names(library), _names(target), good, name)
         values = _by_position(values, good, name, lacking) if named is None else named
     elif not same_bands(source, wanted):
-        values = resample_spectra(
-            values, source, wanted, _per_band(library, "fwhm"), _per_band(target, "fwhm")
-        )
+        # Bands called B4 or red are a multispectral sensor's filters, which have flat tops and steep sides.
+        flat = 2 * sum(map(is_band_name, _names(target))) > len(wanted)
+        widths = _per_band(library, "fwhm"), _per_band(target, "fwhm")
+        values = resample_spectra(values, source, wanted, *widths, flat)
         shared = int(np.sum(good & np.isfinite(values).any(axis=0)))
         if shared < (needed := _needed(good)):
             raise UnmixError(

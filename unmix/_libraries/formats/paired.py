@@ -68,7 +68,8 @@ def _read(table: Table, top: int, axes: list[int], edges: list[int]) -> Spectra:
         block.refuse(~np.isfinite(block.values[:, :1]), NEEDS_WAVELENGTH)
         block.refuse(block.text, NEEDS_NUMBER)
         title = above[start].strip() if all(above[axis].strip() for axis in axes) else ""
-        names = [title if title and is_quantity(headings[c]) else headings[c] for c in columns]
+        nameless = {c for c in columns if is_quantity(headings[c]) or not headings[c].strip("%()[] ")}
+        names = [title if title and c in nameless else headings[c] for c in columns]
         axis = f"wavelength {unit_of(headings[start]) or unit_of(units[start]) or ''}"
         part = Spectra([axis, *names], block.values.T.copy())
         part.labels["percent"] = [""] + ["%" * says_percent(f"{headings[c]} {units[c]}") for c in columns]
