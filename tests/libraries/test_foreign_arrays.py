@@ -5,6 +5,7 @@ import pytest
 import rioxarray
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
+from spectral import envi
 
 import unmix
 from unmix._api.inputs import as_input
@@ -145,3 +146,40 @@ def test_a_lazily_indexed_file_is_cut_along_its_blocks(tmp_path, monkeypatch):
     ours = xr.open_dataarray(path, engine="unmix")
     assert as_input(ours).values.chunks == ((14,), (16, 16, 13), (55,))
     assert_array_equal(as_input(ours[:, 3:]).values, values[:, 3:])
+
+
+@pytest.mark.parametrize(
+    ("stated", "wrong"),
+    [({"valid_range": [1, 20000]}, 20001), ({"valid_min": 1}, -3), ({"valid_max": 20000}, 30000)],
+)
+def test_values_outside_the_valid_range_are_missing_however_the_file_is_opened(tmp_path, stated, wrong):
+    stated = {key: np.int16(value) for key, value in stated.items()}
+    array = packed(1e-4, -0.1, "i2", scale_factor=1e-4, add_offset=-0.1, **stated)
+    expected = VALUES.copy()
+    array[2, 3, 4:7], expected[2, 3, 4:7] = [wrong, 1, 20000], [np.nan, -0.0999, 1.9]
+    array.rename("reflectance").to_netcdf(path := tmp_path / "cube.nc", engine="scipy")
+    for opened in (array, xr.load_dataarray(path), unmix.open_cube(path)):
+        assert_allclose(as_input(opened).values, expected, atol=1e-4)
+
+
+def test_a_valid_range_that_arithmetic_left_behind_is_not_applied():
+    array = packed(valid_range=[0.0, 1.0]).copy(data=VALUES * 100)
+    assert_array_equal(as_input(array).values, VALUES * 100)
+
+
+def test_a_quality_layer_of_an_array_is_no_band():
+    names = (*(f"{nm} nm" for nm in NM[:-1]), "QA_PIXEL")
+    labels = as_input(packed(long_name=names)).labels
+    assert_array_equal(labels.good_band, np.arange(14) < 13)
+    assert_allclose(labels.wavelength, [*NM[:-1], np.nan])
+
+
+def test_an_image_of_spectral_python_keeps_its_bands(tmp_path):
+    header = {"wavelength": NM / 1000, "bbl": [0] + [1] * 13, "reflectance scale factor": 100}
+    envi.save_image(str(tmp_path / "a.hdr"), VALUES.transpose(1, 2, 0) * 100, metadata=header)
+    image = envi.open(tmp_path / "a.hdr")
+    found = as_input(image.load())
+    image.fid.close()
+    assert_allclose(found.values, VALUES, atol=1e-6)
+    assert_allclose(found.labels.wavelength, NM)
+    assert_array_equal(found.labels.good_band, header["bbl"])

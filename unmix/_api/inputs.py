@@ -87,6 +87,7 @@ def as_input(data: Any) -> Input:
         )
     if _is_sparse(data) and data.ndim != 2:
         raise UsageError(f"Sparse data must have the shape (pixels, bands), not {data.shape}.")
+    header = _header_of(data)
     if not (_is_sparse(data) or isinstance(data, da.Array | np.ma.MaskedArray)):
         try:
             data = np.asarray(data)
@@ -97,7 +98,15 @@ def as_input(data: Any) -> Input:
     _check(data)
     dims = ("band", "y", "x") if data.ndim == 3 else ("band", "pixel")
     labels = xr.DataArray(np.broadcast_to(np.False_, (data.shape[-1], *data.shape[:-1])), dims=dims)
+    if header:
+        labels = with_band_coords(labels.assign_attrs(header)).drop_attrs(deep=False)
     return Input(data if _is_sparse(data) else _cube(np.moveaxis(data, -1, 0)), labels)
+
+
+def _header_of(data: Any) -> dict[str, Any]:
+    """Return the ENVI header that Spectral Python keeps with an image, whose values it has scaled."""
+    header = getattr(data, "metadata", None)
+    return header if isinstance(header, dict) else {}
 
 
 def _is_sparse(data: Any) -> bool:
@@ -149,7 +158,7 @@ def _from_xarray(data: xr.DataArray) -> Input:
         data = data.chunk(_file_chunks(data))
     packing = packing_of(data, _cube(data.data))
     fills = np.unique(packing.fills)
-    if packing.scaled or len(fills) > 1:
+    if packing.scaled or packing.valid or len(fills) > 1:
         values = packing.decoded()
         labels = data.copy(deep=False, data=values if data.ndim == 3 else values[:, :, 0])
         labels.attrs = {key: value for key, value in data.attrs.items() if key not in STATED}

@@ -31,7 +31,7 @@ _COUNTED = re.compile(r"(band|layer|channel|lyr)?[\s_.]*\d+", re.I)
 _QUALITY = re.compile(
     r"(?<![a-z0-9])("
     r"qa\d*(_[a-z]+){0,2}|bqa|qc|quality|(quality_|l2_)?flags?|[fd]?mask|(cloud|data|water)mask"
-    r"|udm2?|scl|aot|wvp|tci(_[rgb])?|pvi|msk_[a-z_]+|(cld|snw)(prb)?|cloud_?prob(ability)?|^alpha"
+    r"|udm2?|clm|scl|aot|wvp|tci(_[rgb])?|pvi|msk_[a-z_]+|(cld|snw)(prb)?|cloud_?prob(ability)?|^alpha"
     r"|st_(b\d+|atran|cdist|drad|emis|emsd|trad|urad)|sr_aerosol|atmos_opacity|[sv][az]a|clouds?|cloud_?shadow"
     r"|[gm]?nd[vw]i|nd[bms]i|ndre|evi2?|nbr2?|[mo]?savi|dem|d[st]m|elevation|thermal|lwir(1[12])?"
     r")(_\d+m)?$",

@@ -1,5 +1,6 @@
 """Attributes that hold a value for each band, which slicing an array leaves as they were."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,20 @@ def numbers(value: Any) -> np.ndarray | None:
         return None if value is None else np.ravel(np.asarray(value, dtype=np.float64))
     except (TypeError, ValueError):
         return None
+
+
+def valid_range(attrs: Mapping[Any, Any], dtype: np.dtype) -> tuple[float, float] | None:
+    """Return the least and the greatest stored value that CF's attributes allow. One may be infinite."""
+    stated = [attrs.get("valid_range", attrs.get(key)) for key in ("valid_min", "valid_max")]
+    # Beside whole numbers, a range of floats is that of the unpacked values, against the conventions.
+    if dtype.kind != "f" and any(np.asarray(value).dtype.kind == "f" for value in stated):
+        return None
+    ends = np.array([-np.inf, np.inf])
+    for end, found in zip((0, -1), map(numbers, stated), strict=True):
+        if found is not None and len(found) == 1 + ("valid_range" in attrs):
+            unsigned = dtype.kind == "i" and "true" in str(attrs.get("_Unsigned")).lower()
+            ends[end] = found[end] % 256**dtype.itemsize if unsigned else found[end]
+    return (float(ends[0]), float(ends[1])) if ends[0] < ends[1] and np.isfinite(ends).any() else None
 
 
 def per_band(array: xr.DataArray, listed: np.ndarray | None) -> np.ndarray | None:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from unmix._cube.arrays.attributes import numbers, per_band
-from unmix._cube.band_names import real_names, wavelengths_in
+from unmix._cube.band_names import real_names, spectral_bands, wavelengths_among, wavelengths_in
 from unmix._files.wavelengths import is_unit, to_nanometres, widths_to_nanometres
 
 _UNIT = r"(_(?P<unit>nm|um|microns?))?"
@@ -40,7 +40,7 @@ def with_band_coords(array: xr.DataArray, label: Any = "band") -> xr.DataArray:
         centres, unit = wavelengths_in([str(text) for text in array["wavelength"].values]), "nm"
         array = array.drop_vars("wavelength")  # It is text, such as "450 nm".
     if centres is None and names:
-        centres, unit = wavelengths_in(names), "nm"
+        centres, unit = wavelengths_among(names), "nm"
     if centres is not None and (wavelength := to_nanometres(centres, unit)) is not None:
         coords["wavelength"] = wavelength
         widths, own_unit = _stated(array, _FWHM)
@@ -51,7 +51,11 @@ def with_band_coords(array: xr.DataArray, label: Any = "band") -> xr.DataArray:
         for key, values in coords.items()
         if values is not None and not _has(array, key, values)
     }
-    if flags := [values != 0 for _, values, _ in _candidates(array, _GOOD)]:
+    flags = [values != 0 for _, values, _ in _candidates(array, _GOOD)]
+    # Features may be called anything, so only an image has quality layers.
+    if names and array.ndim == 3 and not (spectral := spectral_bands(names)).all():
+        flags.append(spectral)
+    if flags:
         coords["good_band"] = ("band", np.all(flags, axis=0))
     if names and "band_name" not in array.coords and (real := real_names(names)):
         coords["band_name"] = ("band", list(real))

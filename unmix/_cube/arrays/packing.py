@@ -1,6 +1,6 @@
 """The scale, offset and fill that a package left in an array's attributes instead of applying them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from unmix._cube.arrays.attributes import numbers, per_band
+from unmix._cube.arrays.attributes import numbers, per_band, valid_range
 from unmix._errors import warn
 
 # The attribute of an input's labels that holds its `Packing`.
@@ -19,7 +19,7 @@ _FILLS += ("data_ignore_value", "data ignore value", "Data_Ignore_Value")
 # ENVI and NEON state what to divide by.
 _DIVISORS = ("reflectance_scale_factor", "reflectance scale factor", "Scale_Factor")
 _SCALES, _OFFSETS = ("scale_factor", "scales"), ("add_offset", "offsets")
-STATED = (*_FILLS, *_DIVISORS, *_SCALES, *_OFFSETS)
+STATED = (*_FILLS, *_DIVISORS, *_SCALES, *_OFFSETS, "valid_range", "valid_min", "valid_max")
 _MOST_PEEKED = 64
 
 
@@ -27,13 +27,15 @@ _MOST_PEEKED = 64
 class Packing:
     """An array `(bands, rows, cols)` whose values are `stored * scale + offset`, or missing at a fill.
 
-    `scale`, `offset` and each row of `fills` have an entry for each band.
+    `scale`, `offset` and each row of `fills` have an entry for each band. Stored values outside the range
+    `valid` are missing too.
     """
 
     stored: Any
     scale: np.ndarray
     offset: np.ndarray
     fills: np.ndarray
+    valid: tuple[float, float] | None = None
 
     def __deepcopy__(self, memo: Any) -> "Packing":
         """Keep xarray from copying the stored values along with the attributes."""
@@ -46,7 +48,7 @@ class Packing:
     def decoded(self) -> Any:
         """Return the values, lazily if the array is lazy."""
         dtype = np.result_type(self.stored.dtype, np.float32)
-        decode = partial(_decode, self.scale, self.offset, self.fills, dtype)
+        decode = partial(_decode, self.scale, self.offset, self.fills, self.valid, dtype)
         if isinstance(self.stored, da.Array):
             return self.stored.map_blocks(decode, dtype=dtype, meta=np.empty((0, 0, 0), dtype))
         return decode(self.stored)
@@ -59,9 +61,8 @@ class Packing:
             values = values.blocks[0, values.numblocks[1] // 2, values.numblocks[2] // 2]
         down, across = (max(1, size // _MOST_PEEKED) for size in values.shape[1:])
         ones = np.ones(len(self.scale))
-        return _decode(
-            ones, 0 * ones, self.fills, np.dtype(np.float64), np.asarray(values[:, ::down, ::across])
-        )
+        values = np.asarray(values[:, ::down, ::across])
+        return _decode(ones, 0 * ones, self.fills, self.valid, np.dtype(np.float64), values)
 
     def was_applied(self) -> bool:
         """Tell whether the values were decoded already. Arithmetic in xarray may keep the attributes."""
@@ -90,7 +91,12 @@ def _level(values: np.ndarray) -> float:
 
 
 def _decode(
-    scale: np.ndarray, offset: np.ndarray, fills: np.ndarray, dtype: np.dtype, stored: Any
+    scale: np.ndarray,
+    offset: np.ndarray,
+    fills: np.ndarray,
+    valid: tuple[float, float] | None,
+    dtype: np.dtype,
+    stored: Any,
 ) -> np.ndarray:
     values = np.ma.filled(stored.astype(dtype), np.nan)
     with np.errstate(over="ignore"):
@@ -98,6 +104,8 @@ def _decode(
             marked = values == fill[:, None, None]
             # Zero is also a true value, so it marks only a whole pixel.
             values[marked if fill.any() else np.broadcast_to(marked.all(axis=0), marked.shape)] = np.nan
+        if valid:
+            values[(values < valid[0]) | (values > valid[1])] = np.nan
     values *= scale[:, None, None]
     values += offset[:, None, None]
     return values
@@ -117,12 +125,30 @@ def packing_of(array: xr.DataArray, stored: Any) -> Packing:
         fill for key in _FILLS if (fill := _first(array, (key,))) is not None and np.isfinite(fill).any()
     ]
     marks = np.unique(fills, axis=0) if fills else np.empty((0, len(ones)))
+    valid = _valid(array, stored.dtype)
     # NetCDF 3 has no unsigned types, so it stores their bits as signed ones.
     if stored.dtype.kind == "i" and str(array.attrs.get("_Unsigned")).lower() == "true":
         stored, marks = stored.astype(f"u{stored.dtype.itemsize}"), marks % 256.0**stored.dtype.itemsize
     offset = 0 * ones if offset is None else np.nan_to_num(offset)
     packing = Packing(stored, scale, offset, marks)
-    return Packing(stored, ones, 0 * ones, marks) if packing.scaled and packing.was_applied() else packing
+    if packing.scaled and packing.was_applied():
+        return Packing(stored, ones, 0 * ones, marks)
+    # Arithmetic in xarray may keep a range that is no longer in the units of floating-point values.
+    if valid and stored.dtype.kind == "f":
+        known = packing.sample[np.isfinite(packing.sample)]
+        valid = valid if 2 * np.sum((known >= valid[0]) & (known <= valid[1])) > known.size else None
+    return replace(packing, valid=valid) if valid else packing
+
+
+def _valid(array: xr.DataArray, dtype: np.dtype) -> tuple[float, float] | None:
+    """Return the range of valid values. xarray unpacks the values of a file, but not this range."""
+    packed = np.dtype(array.encoding.get("dtype", dtype))
+    scale, offset = array.encoding.get("scale_factor", 1), array.encoding.get("add_offset", 0)
+    if packed.kind not in "iu" or dtype.kind != "f" or not (valid := valid_range(array.attrs, packed)):
+        return valid_range(array.attrs, dtype)
+    # Half a step keeps the ends themselves valid, however they were rounded.
+    low, high = np.sort(np.add(valid, (-0.5, 0.5)) * scale + offset).tolist()
+    return low, high
 
 
 def _first(array: xr.DataArray, keys: tuple[str, ...]) -> np.ndarray | None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from affine import Affine
 
+from unmix._cube.arrays.attributes import valid_range
 from unmix._cube.raster import Raster
 from unmix._errors import UnmixError
 from unmix._files import limits
@@ -55,20 +56,18 @@ def _packing(contents: Contents, variable: Variable) -> Packing:
     # Beside the conventions, as odc-geo, rasterio and ENVI call it.
     others = [key for key in _OTHER_FILLS if np.asarray(variable.attrs.get(key)).dtype.kind in "iuf"]
     marks = list(dict.fromkeys(marks + [value for key in others for value in stored(key)]))
-    keys = ["valid_range"] if "valid_range" in variable.attrs else ["valid_min", "valid_max"]
-    valid = [value for key in keys for value in stored(key)]
-    # Beside whole numbers, a range of floats is that of the unpacked values, against the conventions.
-    unpacked = dtype.kind != "f" and any(
-        np.asarray(variable.attrs.get(key)).dtype.kind == "f" for key in keys
-    )
-    usable = len(valid) == 2 and not unpacked and (marks or dtype.kind == "f")
+    valid, read_as = valid_range(variable.attrs, dtype), np.dtype(f"u{dtype.itemsize}") if unsigned else dtype
+    if valid and not marks and dtype.kind in "iu":
+        # Whole numbers have no NaN, so an end of their type that is itself invalid marks the others.
+        span = np.iinfo(read_as.name)
+        marks = [end for end in (span.min, span.max) if not valid[0] <= end <= valid[1]]
     return Packing(
-        np.dtype(f"u{dtype.itemsize}") if unsigned else dtype,
+        read_as,
         contents.number(variable, "scale_factor", 1),
         contents.number(variable, "add_offset", 0),
         marks[0] if marks else np.nan,
         tuple(marks[1:]),
-        (valid[0], valid[1]) if usable else None,
+        valid if marks or dtype.kind == "f" else None,
     )
 
 
