@@ -172,3 +172,10 @@ def test_references_that_do_not_fit(save_tiff, counts, frames):
         unmix.extract(unmix.open_cube(scene, white=dark, dark=white), 3)
     with pytest.raises(unmix.UnmixError, match=r"has 12 bands and 40 columns, but .* has 12 and 45"):
         unmix.open_cube(scene, white=save_tiff(frames[0][:, :, :40], "cut.tif"))
+
+
+def test_wavelengths_from_a_numpy_file(tmp_path):
+    np.save(tmp_path / "cube.npy", np.random.default_rng(0).random((4, 5, 3)))
+    np.save(tmp_path / "centres.npy", [[0.45], [0.55], [0.65]])
+    cube = unmix.open_cube(tmp_path / "cube.npy", wavelengths=tmp_path / "centres.npy", band_axis=2)
+    assert_allclose(cube.wavelength, [450, 550, 650])

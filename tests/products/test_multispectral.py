@@ -2,15 +2,19 @@
 
 import json
 import shutil
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 import rasterio
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from products import building
 from products.comparing import scenes_in
 
 import unmix
+from unmix._libraries.matching import resample
+from unmix._readers import sentinel2
 
 
 def stored(folder, ending):
@@ -61,8 +65,38 @@ def test_some_of_the_bands_keep_their_scale_and_their_cloud_mask(tmp_path):
 def test_one_band_opens_as_stored_but_a_run_takes_its_product(tmp_path):
     folder = building.landsat(tmp_path / "a").names[0]
     (band,) = folder.glob("*_SR_B1.TIF")
-    assert unmix.open_cube(band).values[0, 0, 1] == 1507
+    with pytest.warns(unmix.UnmixWarning, match="`offset` of -0.2"):
+        assert unmix.open_cube(band).values[0, 0, 1] == 1507
     assert scenes_in(band)[0].source == str(folder)
+
+
+def test_clipped_landsat_bands_are_known_by_their_names(tmp_path):
+    counts, name = building.counts(6, dtype="u2"), "LT05_L2SP_193023_19950615_20200911_02_T1"
+    files = [tmp_path / f"clip_{name}_SR_B{number}_2.tif" for number in (1, 2, 3, 4, 5, 7)]
+    for path, band in zip(files, counts, strict=True):
+        building.write_image(path, band[None])
+    for source, order in ((tmp_path, slice(None)), (files[::-1], slice(None, None, -1))):
+        cube = unmix.open_cube(source)
+        assert_allclose(cube[order, 1:], counts[:, 1:] * 2.75e-5 - 0.2, atol=1e-6)
+        assert_array_equal(cube.wavelength[order], [490, 560, 660, 830, 1650, 2220])
+
+
+@pytest.mark.parametrize(
+    ("name", "beside", "offset"),
+    [
+        ("plot_SR_B{}", "", -0.2),
+        ("B{}", "LC08_L2SP_1_MTL.txt", -0.2),
+        ("T33UUU_20230625T101031_B0{}", "", -0.1),
+    ],
+)
+def test_bands_that_lost_their_offset_say_so_until_a_scale_is_given(tmp_path, name, beside, offset):
+    counts = building.counts(3, dtype="u2")
+    for number, band in enumerate(counts, 2):
+        building.write_image(tmp_path / f"{name.format(number)}.tif", band[None])
+    (tmp_path / (beside or "notes")).touch()
+    with pytest.warns(unmix.UnmixWarning, match=f"`offset` of {offset}"):
+        assert_array_equal(unmix.open_cube(tmp_path)[:, 1:], counts[:, 1:])
+    assert_allclose(unmix.open_cube(tmp_path, scale=0.5)[:, 1:], counts[:, 1:] / 2)
 
 
 def test_landsat_without_some_of_its_files(tmp_path):
@@ -148,6 +182,31 @@ def test_real_sentinel2_metadata(data, tmp_path, baseline, offset, centre):
     assert cube.wavelength[1] == centre
     # ESA publishes widths of 31 nm for B04, and of 175 and 185 nm for the two satellites' B12.
     assert_allclose(cube.fwhm, [31, 180], rtol=0.05)
+
+
+def test_a_subdataset_by_gdals_name_is_read_as_the_product(tmp_path):
+    folder = building.sentinel2(tmp_path).names[0]
+    name = f"SENTINEL2_L2A:{folder / 'MTD_MSIL2A.xml'}:10m:EPSG_32633"
+    expected = unmix.open_cube(folder, resolution=10, bands="B4,B3,B2,B8")
+    cube = unmix.open_cube(scenes_in(name)[0].source)
+    assert cube.shape == (4, 2 * building.ROWS, 2 * building.COLS)
+    assert_array_equal(cube, expected)
+    assert_array_equal(cube.wavelength, expected.wavelength)
+
+
+def test_a_library_is_resampled_as_the_measured_response_curves_would(data):
+    root = ElementTree.parse(next(data.glob("sentinel2/S2A*/MTD_MSIL2A.xml"))).getroot()
+    names = ["B02", "B03", "B04", "B08", "B11", "B12"]
+    bands = sentinel2._spectral(root, names, "") | {"band_name": names}
+    target = xr.DataArray(np.zeros(6), {key: ("band", value) for key, value in bands.items()}, "band")
+    for file in ("sed/with_reflectance.sed", "sig/maple_leaf.sig", "asd/soil_v8.asd"):
+        library, expected = unmix.read_library(data / "field" / file), []
+        for number in (1, 2, 3, 7, 11, 12):
+            band = root.find(f".//Spectral_Information[@bandId='{number}']")
+            response = np.array(band.findtext(".//VALUES").split(), float)
+            at = float(band.findtext(".//MIN")) + np.arange(len(response))
+            expected.append(np.average(np.interp(at, library.wavelength, library[0]), weights=response))
+        assert_allclose(resample(library, target)[0], expected, atol=5e-4)
 
 
 def test_a_quality_file_of_other_ground_is_refused(tmp_path):

@@ -15,7 +15,7 @@ from unmix._errors import UnmixError, UsageError, cause, warn
 from unmix._files import limits
 from unmix._files.paths import is_virtual, redact, showable
 from unmix._geo.grid import Grid
-from unmix._readers.band_files import read_band_folder, stack_bands
+from unmix._readers.band_files import read_band_folder, read_band_list
 from unmix._readers.common.claims import claims_of
 
 
@@ -87,7 +87,7 @@ def _reader_of_bands(paths: tuple[str, ...]) -> _registry.Entry:
     if first and takes(first[0], "bands") and all(other == first for other in others):
         return replace(first[0], function=partial(first[0].function, bands=paths))
     plain = next(reader for reader in _registry.readers() if reader.function is read_band_folder)
-    return replace(plain, function=lambda _: stack_bands(paths))
+    return replace(plain, function=lambda _: read_band_list(paths))
 
 
 def takes(reader: _registry.Entry, option: str) -> bool:

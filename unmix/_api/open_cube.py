@@ -80,6 +80,8 @@ def open_cube(
     numbers = subset.parse_band_numbers(ours.get("exclude_bands", ()))
     rows, cols = subset.area_slices(area, scene.grid, scene.name)
 
+    if scale is None and "white" not in ours:
+        scene.doubt_counts()
     scene = scene.decoded_with(decoding)
     if mask is not None:
         scene = scene.masked_by(mask)

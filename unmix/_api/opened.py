@@ -3,7 +3,9 @@
 import inspect
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from tokenize import TokenError
 from typing import Any, Self
 
 import dask.array as da
@@ -20,12 +22,14 @@ from unmix._cube.raster import Raster
 from unmix._errors import UnmixError, UsageError, warn
 from unmix._files.binary import first_bytes
 from unmix._files.envi_files import header_beside, load_header
-from unmix._files.limits import Limit
+from unmix._files.limits import BANDS, Limit
 from unmix._files.paths import locate, redact, split_suffix
+from unmix._files.wavelengths import to_nanometres
 from unmix._geo.grid import Grid
 from unmix._geo.placing import polygons_on
 from unmix._geo.shapes import files_of, is_vector
 from unmix._libraries.wavelength_file import read_wavelength_file
+from unmix._readers.common import lost_offset
 
 # A VRT or a sparse file can be of any size, and the coordinates and the chunks are listed on opening.
 _SIDE = Limit(10**7, "pixels along one side", "a scene", "Give a window or bounds.")
@@ -54,6 +58,10 @@ class Opened:
         raster = overrides.with_decoding(self.raster, self.name, **given)
         guess = nodata is None or not np.isnan(nodata)
         return replace(self, raster=raster, guess=guess, key=(*self.key, repr(given)))
+
+    def doubt_counts(self) -> None:
+        """Warn if the scene seems to have lost the scale and the offset of its product."""
+        lost_offset.doubt_counts(self.raster, self.name, self.files, stacked=self.reader == "band-files")
 
     def masked_by(self, path: str) -> Self:
         """Leave out the pixels that a raster or polygons do not keep."""
@@ -165,6 +173,8 @@ def _wavelengths_of(path: str) -> tuple[np.ndarray, np.ndarray | None, tuple[str
     found: Any
     if header:
         found = load_header(header).wavelengths()
+    elif suffix == ".npy" and (listed := _npy_list(path)) is not None:
+        found = to_nanometres(listed, None), None
     elif (suffix in _TEXT_SUFFIXES and not product_of(path)) or _is_plain_text(path, start):
         found = read_wavelength_file(path)
     else:
@@ -174,6 +184,16 @@ def _wavelengths_of(path: str) -> tuple[np.ndarray, np.ndarray | None, tuple[str
     if centres is None:
         raise UnmixError(f"{redact(path)} states no wavelengths. Give a file that does, or a list of them.")
     return centres, widths, files
+
+
+def _npy_list(path: str) -> np.ndarray | None:
+    """Return the positive numbers that a NumPy file lists, or None if it holds anything else."""
+    with suppress(OSError, ValueError, EOFError, SyntaxError, TokenError):
+        values = np.squeeze(np.load(path, mmap_mode="r"))
+        if values.ndim == 1 and values.dtype.kind in "iuf":
+            BANDS.check(len(values), redact(path))
+            return np.array(values, np.float64) if (values > 0).all() else None
+    return None
 
 
 def _is_plain_text(path: str, start: bytes) -> bool:

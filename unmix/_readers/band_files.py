@@ -29,6 +29,7 @@ from unmix._files.envi_files import header_beside, load_header
 from unmix._files.envi_header import RAW_SUFFIXES
 from unmix._files.paths import redact, split_suffix
 from unmix._geo.grid import Grid, apply
+from unmix._readers.common import landsat_names
 from unmix._readers.envi import read_envi
 from unmix._readers.gdal import read_gdal
 
@@ -51,7 +52,12 @@ def read_band_folder(path: str) -> Raster | None:
             f"{path} also holds {_some(others)}, left out as not named like its {len(files)} band files. "
             "To choose the bands, list their files."
         )
-    return stack_bands(in_sensor_order(files))
+    return read_band_list(in_sensor_order(files))
+
+
+def read_band_list(paths: Sequence[str]) -> Raster:
+    """Describe single-band rasters as one cube in the order given, with what their names tell."""
+    return landsat_names.completed(stack_bands(paths), paths)
 
 
 def band_files(paths: Sequence[str]) -> list[str]:

@@ -19,23 +19,14 @@ from unmix._readers.common import band_choice
 from unmix._readers.common.claims import reads
 from unmix._readers.common.clouds import CloudMask, Flags, cloud_files, flagged_by
 from unmix._readers.common.delivery import beside, contents, delivered_in, is_archive, matching
+from unmix._readers.common.landsat_names import FIXED, NAME, OFFSET, SCALE, SENSORS, sensor_of
 from unmix._readers.common.metadata import AS_DELIVERED, number, parse_odl, read_json, read_xml
 
 _MTL = re.compile(r"(.*)_MTL\.(txt|xml|json)", re.I)
 _BAND = re.compile(r"(.*)_SR_(B\d)\.TIFF?", re.I)
 _QUALITY = re.compile(r"(.*)_QA_PIXEL\.TIFF?", re.I)
 _LEVEL_1_BAND = re.compile(r"(.*)_B\d\.TIFF?", re.I)
-_NAME = re.compile(r"L([COTE])\d\d_L2S[PR]_\d{6}_\d{8}_\d{8}_02_\w\w", re.I)
 _FACTORS = "LEVEL2_SURFACE_REFLECTANCE_PARAMETERS"
-_SCALE, _OFFSET, _FIXED = 2.75e-5, -0.2, "the fixed factors of Collection 2"
-
-# The product states no wavelengths. These are the centre and the width of each band in nm, rounded.
-_OLI = {"B1": (440, 20), "B2": (480, 60), "B3": (560, 60), "B4": (650, 40), "B5": (870, 30)}
-_OLI |= {"B6": (1610, 90), "B7": (2200, 190)}
-_TM = {"B1": (490, 70), "B2": (560, 80), "B3": (660, 60), "B4": (830, 140), "B5": (1650, 200)}
-_TM |= {"B7": (2220, 270)}
-_SENSORS = {"OLI": _OLI, "TM": _TM, "ETM": _TM | {"B7": (2200, 270)}}
-_SENSOR_LETTERS = {"C": "OLI", "O": "OLI", "T": "TM", "E": "ETM"}
 
 _FILL = Flags(bits=0b1)
 # Dilated cloud, cirrus, cloud and cloud shadow. The bit called "clear" is set in shadow too.
@@ -46,14 +37,14 @@ def _products(paths: Sequence[str]) -> list[str]:
     """Return the start that the paths of each product share, for the products with bands among them."""
     described = {match[1].lower() for match in map(_MTL.fullmatch, paths) if match}
     found = {match[1].lower(): match[1] for match in map(_BAND.fullmatch, paths) if match}
-    return [start for key, start in found.items() if key in described or _NAME.match(os.path.basename(key))]
+    return [start for key, start in found.items() if key in described or NAME.match(os.path.basename(key))]
 
 
 def _product(path: str) -> str | None:
     if os.path.isdir(path):
         return products[0] if len(products := _products(contents(path))) == 1 else None
     if path.lower().endswith(".tar"):
-        return path if _NAME.match(os.path.basename(path)) else None
+        return path if NAME.match(os.path.basename(path)) else None
     part = _MTL.fullmatch(path) or _BAND.fullmatch(path)
     return (
         next((start for start in _products(beside(path)) if start.lower() == part[1].lower()), None)
@@ -114,10 +105,10 @@ def _read_bands(path: str, images: Sequence[str], mtl: str | None, wanted: Seque
     files = {_BAND.sub(r"\2", image).upper(): image for image in images}
     names = band_choice.chosen(wanted, files, path) or sorted(files)
     if mtl is None:
-        sensor, scale, offset = _sensor_of(images[0]), np.array([_SCALE]), np.array([_OFFSET])
+        sensor, scale, offset = sensor_of(images[0]), np.array([SCALE]), np.array([OFFSET])
     else:
         sensor, scale, offset = _read_mtl(mtl, names)
-    table = _SENSORS[sensor]
+    table = SENSORS[sensor]
     if unknown := [name for name in names if name not in table]:
         raise UnmixError(f"{files[unknown[0]]} is no reflectance band of {sensor}. Move it away.")
     if not wanted and (absent := [name for name in table if name not in files]):
@@ -129,7 +120,7 @@ def _read_bands(path: str, images: Sequence[str], mtl: str | None, wanted: Seque
     fields: dict[str, Any] = {}
     if np.dtype(raster.dtype).kind in "iu":
         fields = {"scale": scale, "offset": offset, "nodata": 0, "nodata_by_band": True}
-        origins["scale"] = "the MTL file" if mtl else f"{_FIXED}, as there is no MTL file"
+        origins["scale"] = "the MTL file" if mtl else f"{FIXED}, as there is no MTL file"
     elif np.all(np.equal(raster.scale, 1)):
         warn(
             f"The bands of {path} were saved again as floats, so they are taken to be reflectance already. "
@@ -146,24 +137,6 @@ def _read_bands(path: str, images: Sequence[str], mtl: str | None, wanted: Seque
     )
 
 
-def completed(raster: Raster, names: Sequence[str]) -> Raster:
-    """Add the factors and the widths that a catalogue leaves out, if its files are named as Landsat's."""
-    parts = [part for part in map(_BAND.fullmatch, names) if part and _NAME.fullmatch(part[1])]
-    if len(parts) < len(names):
-        return raster
-    bands = [_SENSORS[_sensor_of(part[1])].get(part[2].upper()) for part in parts]
-    if raster.fwhm is None and raster.wavelength is not None and all(bands):
-        raster = replace(raster, fwhm=[band[1] for band in bands if band])
-    if np.dtype(raster.dtype).kind not in "iu" or np.any(np.not_equal(raster.scale, 1)):
-        return raster
-    origins = {**raster.origins, "scale": _FIXED, "nodata": "Landsat's fill value"}
-    return replace(raster, scale=_SCALE, offset=_OFFSET, nodata=0, nodata_by_band=True, origins=origins)
-
-
-def _sensor_of(path: str) -> str:
-    return _SENSOR_LETTERS[os.path.basename(path)[1].upper()]
-
-
 def _read_mtl(path: str, bands: Sequence[str]) -> tuple[str, np.ndarray, np.ndarray]:
     """Return the sensor, and the scale and the offset of some bands. Level-1 groups repeat these keys."""
     root = _groups(path).get("LANDSAT_METADATA_FILE")
@@ -175,7 +148,7 @@ def _read_mtl(path: str, bands: Sequence[str]) -> tuple[str, np.ndarray, np.ndar
             f"{path} has no {_FACTORS} or no IMAGE_ATTRIBUTES. Use the MTL of the Level-2 product."
         )
     sensor = str(image.get("SENSOR_ID")).removesuffix("_TIRS")
-    if sensor not in _SENSORS:
+    if sensor not in SENSORS:
         raise UnmixError(f"{path} has the SENSOR_ID {quoted(sensor)}, not OLI, ETM or TM. {AS_DELIVERED}")
     keys = ([f"REFLECTANCE_{term}_BAND_{band[1:]}" for band in bands] for term in ("MULT", "ADD"))
     scale, offset = (np.array([number(factors.get(key), key, path) for key in row]) for row in keys)

@@ -22,6 +22,9 @@ _METADATA = re.compile(r"(.*)MTD_MSIL(2A|1C)\.xml", re.I)
 _IMAGE = re.compile(r".*_(B[01]\d|B8A|SCL)_([126]0)m\.(jp2|tiff?)", re.I)
 _RESOLUTION_FOLDER = re.compile(r"R([126]0)m")
 _INNER_FOLDER = re.compile(r"GRANULE|L2A_T\w+|IMG_DATA|R[126]0m")
+_SUBDATASET = re.compile(r"SENTINEL2_L2A:(.+):([126]0)m:EPSG_\d+", re.I)
+# The bands that GDAL puts in each subdataset, in its order.
+_NATIVE = {10: "B04,B03,B02,B08", 20: "B05,B06,B07,B8A,B11,B12", 60: "B01,B09"}
 # In the order of the metadata's band numbers, which is that of wavelength.
 _BANDS = ("B01", "B02", "B03", "B04", "B05", "B06", "B07", "B08", "B8A", "B09", "B10", "B11", "B12")
 _SATURATED = 65535
@@ -73,6 +76,10 @@ def read_sentinel2(
     path: str, cloud_mask: CloudMask = False, resolution: int | None = None, bands: band_choice.Bands = None
 ) -> Raster | None:
     """Describe the bands that a product has at a `resolution` of 10, 20 or 60 m, or those in `bands`."""
+    # GDAL's own driver applies no offset, and sets layers that are no bands among the others.
+    if (part := _SUBDATASET.fullmatch(path)) and (found := _subdataset_of(part[1])):
+        metres = int(part[2])
+        return read_sentinel2(found[0], cloud_mask, resolution or metres, bands or _NATIVE[metres])
     archived = contents(path) if is_archive(path) else []
     found = matching(_METADATA, archived) or list(filter(None, [_metadata_of(path)]))
     # One band's file by itself is a plain raster.
@@ -108,6 +115,12 @@ def read_sentinel2(
         classes = [_nearest(images["SCL"], metres)] if "SCL" in images else []
         raster = flagged_by(raster, cloud_files(cloud_mask, classes, path, "its SCL file"), CLOUDS)
     return delivered_in(path, raster)
+
+
+def _subdataset_of(metadata: str) -> list[str]:
+    """Return the local metadata or zip file, if any, that the path in the name of a subdataset leads to."""
+    archive = re.match(r"/vsizip/(.+?\.zip)/", metadata, re.I)
+    return list(filter(os.path.isfile, [archive[1] if archive else metadata]))
 
 
 def _unpacked(folder: str) -> list[str]:

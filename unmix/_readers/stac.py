@@ -12,7 +12,7 @@ from unmix._cube.raster import Raster
 from unmix._errors import UnmixError
 from unmix._files.paths import split_suffix
 from unmix._readers import landsat, sentinel2, wyvern
-from unmix._readers.common import band_choice
+from unmix._readers.common import band_choice, landsat_names
 from unmix._readers.common.claims import reads
 from unmix._readers.common.clouds import CloudMask, cloud_files, flagged_by
 from unmix._readers.common.resolutions import stack_resampled
@@ -113,7 +113,7 @@ def read_stac(
         raster = item.annotated_if_it_fits(raster, assets)
     else:
         raster = replace(item.annotated(raster, assets), files=(*raster.files, item.path))
-        raster = landsat.completed(raster, [asset.name for asset in assets])
+        raster = landsat_names.completed(raster, [asset.name for asset in assets])
     return _without_clouds(raster, item, cloud_mask) if cloud_mask else raster
 
 
