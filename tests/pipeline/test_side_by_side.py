@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -71,6 +72,42 @@ def test_each_scene_keeps_its_own_fate(tmp_path):
     # A second run has only that scene left, and must outlive it too.
     again = subprocess.check_output(first.args)
     assert [row["status"] for row in json.loads(again)[1]] == ["failed"] + ["skipped"] * 4
+
+
+SHARING = """
+import os, sys
+import numpy, threadpoolctl, unmix
+from pipeline.little_scenes import QUICK, mixture
+from unmix._pipeline.batch import runner
+from unmix._registry import Entry, registry
+
+def read(path):
+    def window(rows, cols):
+        os.write(1, b"x")
+        return mixture(int(path[-1]))[1][:, rows, cols]
+
+    return unmix.Raster(shape=(21, 12, 10), dtype="f4", read=window)
+
+def free(spectra):
+    assert {pool["num_threads"] for pool in threadpoolctl.threadpool_info()} <= {1}
+    return lambda values: values @ numpy.linalg.pinv(spectra)
+
+unmix.register_solver("free", free)
+registry().entries.append(Entry("reader", "costly", read, "test"))
+runner.carry_out = None  # The command itself must do no scene.
+options = {"solver": "free", "shared_endmembers": True, "report": False, "workers": 2}
+rows = unmix.run(sys.argv[2:], sys.argv[1], **QUICK, **options)
+assert [row["status"] for row in rows] == ["done", "done"] and rows[0]["rmse"] < 1e-4 > rows[1]["rmse"]
+"""
+
+
+@forking
+def test_workers_use_one_thread_and_the_copy_that_a_shared_extraction_decoded(tmp_path):
+    scenes = [tmp_path / f"scene{seed}" for seed in range(2)]
+    for scene in scenes:
+        scene.touch()
+    command = [sys.executable, "-c", SHARING, tmp_path / "out", *scenes]
+    assert subprocess.check_output(command, cwd=Path(__file__).parents[1]) == b"xx"
 
 
 @forking

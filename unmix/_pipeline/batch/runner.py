@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from unmix._compute import active_client
+from unmix._cube.lazy_cube import plan_of
 from unmix._errors import UnmixError, UsageError, warn
 from unmix._files.paths import is_virtual, locate, redact
 from unmix._pipeline.batch.find_scenes import arguments, find_scenes
@@ -79,6 +79,7 @@ class Runner:
         self.tasks = [Task(s, [Path(out, name) for name in n]) for s, n in zip(found, names, strict=True)]
         self.tables: list[Path] = []
         self._shared: SharedSet | None = None
+        self._copies: dict[Scene, Opened] = {}
         self._refusal: str | None = None
 
     def run(self, tell: Callable[[Task], None]) -> None:
@@ -88,8 +89,9 @@ class Runner:
             job.read_libraries()
             with job.resources.active(), ExitStack() as stack:
                 stack.callback(self._unlock)
-                copied = job.options.shared_endmembers and self._share(stack) and not active_client()
-                if len(self.tasks) > 1 and not copied:
+                if job.options.shared_endmembers:
+                    self._share(stack)
+                if len(self.tasks) > 1:
                     self._side_by_side([task for task in self.tasks if not self._needs_no_work(task)])
                 # Scenes that another run is at come last, so two runs share out a batch.
                 waiting = [task for task in self.tasks if not task.ended and not self._here(task, wait=False)]
@@ -103,26 +105,24 @@ class Runner:
         for task in self.tasks:
             task.lock.close()
 
-    def _share(self, stack: ExitStack) -> bool:
-        """Open every scene, and extract from them together unless no result is due.
-
-        Return whether any now has a temporary copy, which other processes could not use.
-        """
+    def _share(self, stack: ExitStack) -> None:
+        """Open every scene, and extract from them together unless no result is due."""
         for task in self.tasks:
             with self._guarding(task):
                 task.opened = open_scene(self.job, task.scene)
         opened = [task for task in self.tasks if task.opened]
         self._share_among(opened)
         if not any(self._is_due(task) for task in self.tasks):
-            return False
+            return
         cubes = [self._opened(task)[0] for task in opened]
         with collecting(self.job.notes):
             stack.enter_context(self.job.resources.fitted(cubes))
         copies = stack.enter_context(self.job.resources.reading_once(cubes))
-        for task, copy in zip(opened, copies, strict=True):
+        for task, cube, copy in zip(opened, cubes, copies, strict=True):
             task.opened = copy, self._opened(task)[1]
+            if copy is not cube and (plan := plan_of(cube.data)) and plan.source.is_costly:
+                self._copies[task.scene] = task.opened
         self._share_among(opened).extract()
-        return any(copy is not cube for copy, cube in zip(copies, cubes, strict=True))
 
     def _share_among(self, tasks: list[Task]) -> SharedSet:
         self._shared = SharedSet(self.job, {task.scene: self._opened(task) for task in tasks})
@@ -149,7 +149,7 @@ class Runner:
 
     def _side_by_side(self, tasks: list[Task]) -> None:
         """Give scenes to workers, if that pays. Those that stay unfinished are left to this process."""
-        with crew_for(self.job, [task.scene for task in self.tasks], len(tasks)) as crew:
+        with crew_for(self.job, [task.scene for task in self.tasks], len(tasks), self._copies) as crew:
             if crew is not None:
                 # A worker may have died of another scene, or of the memory that several took together.
                 self._hand_out(self._hand_out(tasks, crew, last_try=False), crew, last_try=True)

@@ -1,7 +1,7 @@
 """Choosing who does the scenes of a batch: a cluster's workers, processes of our own, or this process."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 
 import cloudpickle
@@ -9,7 +9,7 @@ import cloudpickle
 from unmix._compute import active_client, chosen_scheduler
 from unmix._pipeline.batch.scene import Scene
 from unmix._pipeline.batch.workers.cluster import Cluster
-from unmix._pipeline.batch.workers.orders import Crew, Kit
+from unmix._pipeline.batch.workers.orders import Crew, Kit, Opened
 from unmix._pipeline.batch.workers.processes import Processes, can_fork, can_start
 from unmix._pipeline.job import Job
 
@@ -17,13 +17,16 @@ from unmix._pipeline.job import Job
 _START_BYTES, _SCENE_BYTES = 300 * 10**6, 10 * 10**6
 
 
-def crew_for(job: Job, scenes: Sequence[Scene], due: int) -> AbstractContextManager[Crew | None]:
+def crew_for(
+    job: Job, scenes: Sequence[Scene], due: int, copies: Mapping[Scene, Opened]
+) -> AbstractContextManager[Crew | None]:
     """Return the workers for `due` of a batch's scenes, or None if those are better taken in turn.
 
-    Even a single one gets a worker, since it may be left over for having killed the last.
+    Even a single one gets a worker, since it may be left over for having killed the last. `copies` are
+    the scenes that this process has decoded already, which only a fork of it can use.
     """
     client, size = active_client(), job.resources.processes()
-    if not due or (client is None and (size < 2 or not _processes_pay(scenes))):
+    if not due or (client is None and (size < 2 or not _processes_pay(scenes, bool(copies)))):
         return nullcontext()
     try:
         kit = cloudpickle.dumps(Kit(job))
@@ -31,15 +34,17 @@ def crew_for(job: Job, scenes: Sequence[Scene], due: int) -> AbstractContextMana
         return nullcontext()
     if client is not None:
         return Cluster(client, kit, job.resources, due)
-    return Processes(kit, job.resources, min(size, due))
+    return Processes(kit, job.resources, min(size, due), copies)
 
 
-def _processes_pay(scenes: Sequence[Scene]) -> bool:
+def _processes_pay(scenes: Sequence[Scene], decoded: bool) -> bool:
     if chosen_scheduler() or not can_start():
         return False
     if any("/vsimem" in scene.path for scene in scenes):
         return False
-    return can_fork() or sum(_size(scene) + _SCENE_BYTES for scene in scenes[:100]) >= _START_BYTES
+    if can_fork():
+        return True
+    return not decoded and sum(_size(scene) + _SCENE_BYTES for scene in scenes[:100]) >= _START_BYTES
 
 
 def _size(scene: Scene) -> int:

@@ -114,7 +114,9 @@ class Kit:
         self._files = [path for path in job.options.paths() if path not in read and os.path.exists(path)]
         self._state()  # A worker could not look at what this process cannot.
 
-    def __call__(self, order: Order, resources: Resources, takes: Any = None) -> Outcome:
+    def __call__(
+        self, order: Order, resources: Resources, takes: Any = None, opened: Opened | None = None
+    ) -> Outcome:
         """Carry out an order on a worker, unless `takes(job, cube)` is false or the worker is not like us."""
         if (setup := _setup()) != self._setup:
             return Outcome(refusal=f"A worker has {setup}, but this process has {self._setup}.")
@@ -124,7 +126,7 @@ class Kit:
         job.resources, state = resources, self._state()
         try:
             with collecting(order.notes), _known(self._registered):
-                opened = open_scene(job, order.scene)
+                opened = opened or open_scene(job, order.scene)
                 if takes is None or takes(job, opened[0]):
                     outcome.record = carry_out(job, order, opened)
         except UsageError as error:

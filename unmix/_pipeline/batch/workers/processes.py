@@ -8,7 +8,7 @@ import sys
 import threading
 import types
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from multiprocessing.connection import wait
@@ -18,10 +18,11 @@ from typing import Any, Self
 import cloudpickle
 import rasterio
 
-from unmix._compute import local_threads
+from unmix._compute import local_threads, one_blas_thread
 from unmix._errors import cause
 from unmix._pipeline.batch.resources import Resources
-from unmix._pipeline.batch.workers.orders import Order, Outcome
+from unmix._pipeline.batch.scene import Scene
+from unmix._pipeline.batch.workers.orders import Opened, Order, Outcome
 
 
 def can_fork() -> bool:
@@ -49,13 +50,14 @@ def can_start() -> bool:
 class _Worker:
     """One process, and the pipe to it."""
 
-    def __init__(self) -> None:
+    def __init__(self, copies: Mapping[Scene, Opened]) -> None:
         # A fork starts at once, with all that is imported. A new interpreter takes a second or two.
         forks = can_fork()
         context: Any = multiprocessing.get_context("fork" if forks else "spawn")
         self.pipe, theirs = context.Pipe()
         settings = rasterio.env.getenv() if rasterio.env.hasenv() else {}
-        self.process, self.equipped = context.Process(target=_serve, args=(theirs, settings)), False
+        self.process = context.Process(target=_serve, args=(theirs, settings, copies if forks else {}))
+        self.equipped = False
         with theirs, _deaf(), _without_main(not forks), warnings.catch_warnings(action="ignore"):
             self.process.start()
 
@@ -69,15 +71,15 @@ class _Worker:
 class Processes:
     """A `Crew` of `size` processes, which share out the threads and the memory of `resources`."""
 
-    def __init__(self, kit: bytes, resources: Resources, size: int) -> None:
-        self.size, self._kit, self._resources = size, kit, resources
+    def __init__(self, kit: bytes, resources: Resources, size: int, copies: Mapping[Scene, Opened]) -> None:
+        self.size, self._kit, self._resources, self._copies = size, kit, resources, copies
         self._idle: list[_Worker] = []
         self._busy: dict[_Worker, Order] = {}
         self._refused: list[tuple[Order, Outcome]] = []
 
     def __enter__(self) -> Self:
         with suppress(OSError):  # `start` tries again, and says why not.
-            self._idle.extend(_Worker() for _ in range(self.size))
+            self._idle.extend(_Worker(self._copies) for _ in range(self.size))
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -90,7 +92,7 @@ class Processes:
         share = replace(self._resources.shared_by(self.size), workers=threads, quiet=True)
         worker = None
         try:
-            worker = self._idle.pop() if self._idle else _Worker()
+            worker = self._idle.pop() if self._idle else _Worker(self._copies)
             self._busy[worker] = order
             if not worker.equipped:
                 worker.pipe.recv()  # A process that fails to start is no fault of the scene.
@@ -149,18 +151,19 @@ def _without_main(hide: bool) -> Iterator[None]:
         sys.modules["__main__"] = main
 
 
-def _serve(pipe: Any, settings: dict[str, Any]) -> None:
+def _serve(pipe: Any, settings: dict[str, Any], copies: Mapping[Scene, Opened]) -> None:
     """Take orders until the command ends, however it does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    with rasterio.Env(**settings):
+    # Since threadpoolctl 3.8, only the thread that first limited BLAS can do so again.
+    with rasterio.Env(**settings), one_blas_thread:
         # A new thread has none of the connections that GDAL had open in the process that this one copies.
-        threading.Thread(target=_take_orders, args=[pipe], daemon=True).start()
+        threading.Thread(target=_take_orders, args=[pipe, copies], daemon=True).start()
         multiprocessing.parent_process().join()  # type: ignore[union-attr]
         os._exit(1)
 
 
-def _take_orders(pipe: Any) -> None:
+def _take_orders(pipe: Any, copies: Mapping[Scene, Opened]) -> None:
     try:
         pipe.send("started")
         kit = pipe.recv_bytes()
@@ -169,7 +172,7 @@ def _take_orders(pipe: Any) -> None:
             try:
                 order, resources = pickle.loads(sent)
                 with resources.active():
-                    outcome = pickle.loads(kit)(order, resources)
+                    outcome = pickle.loads(kit)(order, resources, opened=copies.get(order.scene))
             except Exception as error:
                 outcome = Outcome(refusal=f"A worker could not take a scene ({cause(error)}).")
             if sys.stdout is not None:
