@@ -49,9 +49,9 @@ def cluster(folder: Path) -> Iterator[Row]:
             return clocks() - start
 
         client.wait_for_workers(2)
-        cost(_batch(folder, 300, 2))  # The workers import and compile.
-        for side, count, most in ((300, 10, 0.02), (1000, 4, None)):
+        for side, count, most in ((300, 22, 0.02), (1000, 6, None)):
             scenes = _batch(folder, side, count)
+            cost(scenes[:2])  # The workers import and compile.
             few = cost(scenes[:2])
             command, workers, scheduler = (cost(scenes) - few) / (count - 2)
             what = f"A further scene of {side} x {side} on a cluster"
@@ -63,7 +63,7 @@ def cluster(folder: Path) -> Iterator[Row]:
 
 
 def cores(folder: Path) -> Iterator[Row]:
-    what, scenes = "A batch of 20 scenes of 300 x 300: one core / two", _batch(folder, 300, 20)
+    what, scenes = "A batch of 60 scenes of 300 x 300: one core / two", _batch(folder, 300, 60)
     if sys.platform != "linux" or len(ours := sorted(os.sched_getaffinity(0))) < 2:
         yield Row(what, "needs Linux and two cores", "")
         return
