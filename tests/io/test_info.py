@@ -31,3 +31,8 @@ def test_what_the_user_gives_and_what_nobody_states(save_envi, counts):
     assert said["Scale"] == "0.0001, offset -0.1"
     for label in ("Scale", "Offset", "Nodata", "Wavelengths"):
         assert said[f"{label} from"] == f"your --{label.lower()}"
+
+
+def test_several_files_are_the_bands_of_one_scene(save_tiff, counts, tmp_path):
+    files = [save_tiff(counts[:1]).rename(tmp_path / f"plot_B{number}.tif") for number in (4, 2)]
+    assert facts(*files)["Band names"] == "B4, B2"

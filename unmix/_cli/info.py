@@ -19,10 +19,12 @@ Facts = Iterator[tuple[str, str]]
 
 
 @click.command(cls=flags.Command, short_help="Describe a scene as unmix sees it.")
-@click.argument("scene")
+@click.argument("scene", nargs=-1, required=True)
 @flags.reading
-def info(scene: str, **keywords: Any) -> None:
+def info(scene: tuple[str, ...], **keywords: Any) -> None:
     """Describe SCENE as unmix sees it: size, bands, scale, nodata and grid, and where each came from.
+
+    Several files are the bands of one scene.
 
     \b
     Examples:
@@ -32,7 +34,7 @@ def info(scene: str, **keywords: Any) -> None:
     from unmix._geo.georef import grid_of
     from unmix._pipeline.options import Reading
 
-    cube = Reading(**keywords).checked().open(scene)
+    cube = Reading(**keywords).checked().open(scene if len(scene) > 1 else scene[0])
     say(nearby(cube.encoding["source"]))
     table([*_values(cube), *_bands(cube), *_grid(grid_of(cube)), *_sources(cube)], "  ")
 
