@@ -29,12 +29,16 @@ _TINY = 1e-12
 
 @dataclass(frozen=True)
 class Choice:
-    """Some candidates, their `cost`, each one's angle `apart` from the others, and the jury's `errors`."""
+    """Some candidates, their `cost`, each one's angle `apart` from the others, and the jury's `errors`.
+
+    `pools` has for each member the weights of the jury's pixels that are nearly pure in it.
+    """
 
     members: list[int]
     cost: float
     apart: np.ndarray
     errors: np.ndarray
+    pools: np.ndarray
 
 
 class Chooser:
@@ -51,8 +55,9 @@ class Chooser:
         self._products = self._shapes @ jury.shapes.T
 
     def spectra(self, choice: Choice) -> np.ndarray:
-        """Return the members in all bands."""
-        return np.median(self.jury.values[self.jury.near[self._rows[sorted(choice.members)]]], axis=1)
+        """Return the pooled members in all bands, the commonest first."""
+        totals = choice.pools.sum(axis=1)
+        return (choice.pools @ self.jury.values / totals[:, None])[np.argsort(-totals, kind="stable")]
 
     def choices(self) -> Iterator[Choice]:
         """Yield a choice of one endmember, then of two, and so on while there are candidates."""
@@ -89,9 +94,11 @@ class Chooser:
         jury, fractions = self.jury, self._fit(self._shapes[members])[0]
         fractions /= fractions.sum(axis=1, keepdims=True) + _TINY
         nearly_pure = fractions >= (1 - MOST_MIXED) * fractions.max(axis=0)
-        pooled = unit((nearly_pure.T * (jury.share * self.light)) @ jury.shapes)
+        pools = nearly_pure.T * (jury.share * self.light)
+        pooled = unit(pools @ jury.shapes)
         errors, apart = self._fit(pooled)[1], _apart(pooled @ pooled.T)
-        return Choice(members, np.log(errors @ self._weights) - self._credit(members, apart), apart, errors)
+        cost = np.log(errors @ self._weights) - self._credit(members, apart)
+        return Choice(members, cost, apart, errors, pools)
 
     def _credit(self, members: Any, apart: np.ndarray) -> Any:
         """Return the credit of one set, or of a row of members for each set."""

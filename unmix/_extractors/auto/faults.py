@@ -1,4 +1,4 @@
-"""Marks that a detector leaves in a spectrum, and no material does: a break, or a clipped top."""
+"""Marks that a detector leaves in a spectrum, and no material does: a break, a clipped top, a dead range."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,8 @@ class Usual:
     """What sound pixels are like.
 
     `steps` is the median step from each band to the next, as a share of the pixel's level, and `spread` how
-    far they stray from it. `peak` is a high peak, and `ties` how many bands may share one.
+    far they stray from it. `peak` is a high peak, `ties` how many bands may share one, and `zeros` how many may
+    be zero.
     """
 
     level: float
@@ -25,6 +26,7 @@ class Usual:
     spread: np.ndarray
     peak: float
     ties: float
+    zeros: float
 
     @staticmethod
     def of(values: np.ndarray) -> "Usual":
@@ -33,13 +35,17 @@ class Usual:
         middle = np.median(steps, axis=0)
         spread = np.quantile(np.abs(steps - middle), SOUND, axis=0) + 1e-6
         ties = np.quantile(np.sum(values == peaks[:, None], axis=1), SOUND)
-        return Usual(level, middle, spread, float(np.quantile(peaks, SOUND)), float(ties))
+        zeros = np.quantile(np.sum(values == 0, axis=1), SOUND)
+        return Usual(level, middle, spread, float(np.quantile(peaks, SOUND)), float(ties), float(zeros))
 
     def faulty(self, values: np.ndarray) -> np.ndarray:
-        """Mark the pixels that are clipped or broken."""
+        """Mark the pixels that are clipped, partly dead or broken."""
         peaks = values.max(axis=1)
         marked = peaks >= self.peak
         marked[marked] = np.sum(values[marked] == peaks[marked, None], axis=1) >= BEYOND * self.ties
+        # Water may be zero in half its bands too, but it is dark in the others.
+        dead = np.count_nonzero(values == 0, axis=1) > max(BEYOND * self.zeros, HARMLESS * values.shape[1])
+        marked |= dead & (peaks > self.level)
         steps = _steps(values, self.level)
         steps -= self.steps
         suspects = (np.abs(steps) > np.maximum(BEYOND * self.spread, HARMLESS)).any(axis=1)

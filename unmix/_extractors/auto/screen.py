@@ -18,6 +18,8 @@ from unmix._pixels.sampling import lowest
 LEAST_BANDS, LEAST_PIXELS = 8, 100
 # How many pixels show what is usual, and how many are gathered in each direction.
 USUAL, EXTREMES = 1024, 64
+# A speck is this many times as far from its nearer neighbour as sound pixels are.
+SPECK = 2.0
 
 
 @dataclass(frozen=True)
@@ -63,10 +65,33 @@ def screened(pixels: Pixels, size: int) -> tuple[WorkingSet, int]:
     return work.with_extremes(indices, values + mean), outliers
 
 
+def without_specks(work: WorkingSet) -> WorkingSet:
+    """Drop the pixels that are unlike both the pixel before and the pixel after them, far beyond the usual.
+
+    A material covers ground, while glints and faulty columns are one pixel wide. Where the order of the
+    pixels means nothing, all are unlike their neighbours, and none is dropped. In the sample of a large
+    scene too few pixels have both neighbours to tell.
+    """
+    order = np.argsort(work.indices)
+    adjacent = np.diff(work.indices[order]) == 1
+    flanked = adjacent[:-1] & adjacent[1:]
+    if flanked.sum() < LEAST_PIXELS:
+        return work
+    steps = by_rows(lambda pairs: _distances(work.values, pairs), np.column_stack([order[:-1], order[1:]]))
+    nearer = np.minimum(steps[:-1], steps[1:])[flanked]
+    specks = np.zeros(len(order), bool)
+    specks[order[1:-1][flanked]] = nearer > (SPECK * np.quantile(nearer, faults.SOUND) or np.inf)
+    return _without(work, specks)
+
+
+def _distances(values: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(values[pairs[:, 0]] - values[pairs[:, 1]], axis=1)
+
+
 def _without(work: WorkingSet, rows: np.ndarray) -> WorkingSet:
     if not rows.any():
         return work
-    return WorkingSet(work.indices[~rows], work.values[~rows], int(np.sum(~rows)), work.total)
+    return WorkingSet(work.indices[~rows], work.values[~rows], int(np.sum(~rows[: work.sampled])), work.total)
 
 
 def _rulers(coordinates: np.ndarray) -> np.ndarray:

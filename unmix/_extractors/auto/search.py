@@ -11,7 +11,7 @@ from unmix._extractors.auto import count, findings, linear
 from unmix._extractors.auto.choice import Choice, Chooser
 from unmix._extractors.auto.jury import drawn, jury_of
 from unmix._extractors.auto.noisy_bands import MOST_BANDS, noisy_bands
-from unmix._extractors.auto.screen import screened
+from unmix._extractors.auto.screen import screened, without_specks
 from unmix._extractors.extraction import Found
 from unmix._extractors.refinement.refine import by_abundance, by_distance, finished, is_linear
 from unmix._extractors.refinement.working_set import WorkingSet
@@ -53,6 +53,7 @@ def _chosen(work: WorkingSet, n: int, components: int) -> Found:
     if n < work.values.shape[1] and is_linear(work, n):
         return by_distance(work, work.values[linear.picks(work, n)])
     if n < work.values.shape[1]:
+        work = without_specks(work)
         chooser = Chooser(jury_of(work, components), n)
         *_, choice = islice(chooser.choices(), n)
         if len(choice.members) == n:
@@ -71,10 +72,11 @@ def _estimated(work: WorkingSet) -> Found:
         sets = [found.spectra[:k] for k in range(1, len(found.spectra) + 1)]
         sets += [more[:k] for k in range(len(sets) + 1, len(more) + 1)]
     else:
-        chooser = Chooser(jury_of(work, COMPONENTS), count.MOST)
+        sound = without_specks(work)
+        chooser = Chooser(jury_of(sound, COMPONENTS), count.MOST)
         *tried, best = count.estimate(chooser)
         n, values, share = len(best.members), chooser.jury.values, chooser.jury.share
-        found = _pooled(work, chooser, best) if n < bands else _chosen(work, n, COMPONENTS)
+        found = _pooled(sound, chooser, best) if n < bands else _chosen(work, n, COMPONENTS)
         sets = [chooser.spectra(choice) for choice in tried]
     squares = [share @ Solver(spectra, bounded=True, summed=False).fit(values)[1] for spectra in sets]
     fits = np.sqrt(np.array(squares) / bands).tolist()
