@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import unmix
-from unmix._kernels import ahead, leaders
+from unmix._kernels import active_set, ahead, leaders, product
 from unmix._kernels.gather import count_missing, two_values
 from unmix._kernels.solvers import fcls
 
@@ -39,7 +39,9 @@ def test_what_is_compiled_ahead_is_what_a_run_calls():
     for cube in (values, np.ascontiguousarray(values.transpose(2, 0, 1)).transpose(1, 2, 0)):
         unmix.abundances(cube, unmix.extract(cube, 3, "spa"))
     fcls(np.ones((2, 3))).fit(np.ones((1, 3)))
-    kernels = [leaders._mark_leaders, *(f for f in vars(ahead).values() if hasattr(f, "signatures"))]
+    kernels = [
+        f for m in (active_set, leaders, product) for f in vars(m).values() if hasattr(f, "signatures")
+    ]
     before = [len(kernel.signatures) for kernel in kernels]
     ahead._compile()
     assert len(kernels) > 1 and [len(kernel.signatures) for kernel in kernels] == before

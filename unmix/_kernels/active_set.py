@@ -8,13 +8,12 @@ endmembers than bands, and any pixel that the dual one does not settle.
 
 import numpy as np
 
-from unmix._kernels.jit import summing_kernel
+from unmix._kernels.jit import kernel, summing_kernel
 
 _EPS = float(np.finfo(np.float64).eps)
 _DRIFT = 1e-10
 
 
-@summing_kernel
 def solve_dual(inverse: np.ndarray, abundances: np.ndarray, summed: bool) -> np.ndarray:
     """Turn unbounded solutions `(pixels, n)` into bounded ones in place, and flag those left unsettled.
 
@@ -22,17 +21,33 @@ def solve_dual(inverse: np.ndarray, abundances: np.ndarray, summed: bool) -> np.
     pivoted Cholesky factorisation of it, and the answer is optimal once every multiplier is non-negative.
     """
     count, n = abundances.shape
-    unsettled, factor = np.empty(count, np.bool_), np.empty((n, n))
-    start, a, row = np.empty(n), np.empty(n), np.empty(n)
-    room, step, multiplier = np.empty(n), np.empty(n), np.empty(n)
-    pinned, kept = np.empty(n, np.int64), np.empty(n, np.int64)
+    unsettled = np.zeros(count, bool)
+    work = np.empty((n, n)), np.empty((6, n)), np.empty((2, n), np.int64)
+    pin_abundances(inverse, abundances, summed, unsettled, *work)
+    return unsettled
+
+
+@summing_kernel
+def pin_abundances(
+    inverse: np.ndarray,
+    abundances: np.ndarray,
+    summed: bool,
+    unsettled: np.ndarray,
+    factor: np.ndarray,
+    numbers: np.ndarray,
+    places: np.ndarray,
+) -> None:
+    """The loop of `solve_dual`. The last three arguments are room to work in."""
+    count, n = abundances.shape
+    start, a, row = numbers[0], numbers[1], numbers[2]
+    room, step, multiplier = numbers[3], numbers[4], numbers[5]
+    pinned, kept = places[0], places[1]
     most = n - 1 if summed else n
     for p in range(count):
         for i in range(n):
             start[i] = a[i] = abundances[p, i]
             room[i] = inverse[i, i]
         k = queued = taken = releases = 0
-        unsettled[p] = False
         while True:
             if taken < queued:
                 j = kept[taken]
@@ -99,7 +114,6 @@ def solve_dual(inverse: np.ndarray, abundances: np.ndarray, summed: bool) -> np.
             total += a[i]
         # Far from a flat simplex, the start is so large that the steps back to it lose digits.
         unsettled[p] |= summed and abs(total - 1.0) > _DRIFT
-    return unsettled
 
 
 @summing_kernel
@@ -131,6 +145,14 @@ def substitute(factor: np.ndarray, k: int, x: np.ndarray) -> None:
         x[t] /= factor[t, t]
         for u in range(t):
             x[u] -= factor[t, u] * x[t]
+
+
+@kernel
+def _total(x: np.ndarray, k: int) -> float:
+    total = 0.0
+    for t in range(k):
+        total += x[t]
+    return total
 
 
 @summing_kernel
@@ -185,10 +207,7 @@ def solve_primal(gram: np.ndarray, products: np.ndarray, summed: bool) -> np.nda
                 substitute(factor, k, target)
                 if summed:
                     substitute(factor, k, ones)
-                    reached = total = 0.0
-                    for t in range(k):
-                        reached, total = reached + target[t], total + ones[t]
-                    shift = (1.0 - reached) / total
+                    shift = (1.0 - _total(target, k)) / _total(ones, k)
                     for t in range(k):
                         target[t] += shift * ones[t]
                 blocking, reach = -1, 2.0

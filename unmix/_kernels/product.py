@@ -47,7 +47,6 @@ def project_by_pixel(
             out[i + last, k], out[i + last, k1], out[i + last, k2] = dp, dq, dr
 
 
-@summing_kernel
 def project_by_band(
     chunk: np.ndarray,
     runs: np.ndarray,
@@ -60,10 +59,23 @@ def project_by_band(
     """The same for a chunk whose `inner` is not 1, four bands by two directions at a time."""
     count, bands = directions.shape
     weights = np.zeros((count + count % 2, bands + -bands % 4))
-    for k in range(count):
-        for j in range(bands):
-            weights[k, j] = directions[k, j]
+    weights[:count, :bands] = directions
     lines, sums = np.zeros((weights.shape[1], _PIXELS_ALONG)), np.empty((len(weights), _PIXELS_ALONG))
+    _project_lines(chunk, runs, shift, first, weights, out, norms, lines, sums)
+
+
+@summing_kernel
+def _project_lines(
+    chunk: np.ndarray,
+    runs: np.ndarray,
+    shift: np.ndarray,
+    first: int,
+    weights: np.ndarray,
+    out: np.ndarray,
+    norms: np.ndarray,
+    lines: np.ndarray,
+    sums: np.ndarray,
+) -> None:
     for start in range(0, len(norms), _PIXELS_ALONG):
         size = min(_PIXELS_ALONG, len(norms) - start)
         gather_by_band(chunk, runs, shift, first + start, lines, norms[start : start + size])
@@ -80,5 +92,5 @@ def project_by_band(
                     p[i] += pa * w + pb * x + pc * y + pd * z
                     q[i] += qa * w + qb * x + qc * y + qd * z
         for i in range(size):
-            for k in range(count):
+            for k in range(out.shape[1]):
                 out[start + i, k] = sums[k, i]
