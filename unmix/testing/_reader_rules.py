@@ -212,8 +212,9 @@ def _grid(sample: _Sample) -> Iterator[str]:
 def _nodata(sample: _Sample) -> Iterator[str]:
     dtype = np.dtype(sample.raster.dtype)
     if sample.raster.nodata is not None and dtype.kind in "iu":
+        held = np.iinfo(dtype.name)
         for value in np.asarray(sample.raster.nodata, float):
-            if not np.isnan(value) and (value % 1 or not np.iinfo(dtype).min <= value <= np.iinfo(dtype).max):
+            if not np.isnan(value) and (value % 1 or not held.min <= value <= held.max):
                 yield f"{dtype.name} cannot hold {value:g}. Give the stored value, before scale and offset."
 
 

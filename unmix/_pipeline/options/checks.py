@@ -29,7 +29,7 @@ def by_name(value: Any, name: str) -> dict[str, Any] | None:
 
 
 def positive(value: Any, name: str) -> Any:
-    if not (isinstance(value, Real) and 0 < value < math.inf):
+    if not (isinstance(value, Real) and 0 < float(value) < math.inf):
         raise UsageError(f"{flag(name)} is {value!r}, but it must be a positive number, such as 0.0001.")
     return value
 
