@@ -9,7 +9,7 @@ from unmix._cover.batches import in_batches
 from unmix._cover.mesma_search import search
 
 # The kernel's rows for this many pixels stay in the first cache.
-_TILE = 512
+_TILE = 768
 _MOST_PRODUCTS = 2**18
 # A pixel that is itself in the library has a shade of 0 but for rounding, which must not decide its model.
 _SLACK = 1e-6
@@ -58,11 +58,13 @@ class Limits:
 class Mesma:
     """Turns pixels into layers: each class's fraction, each class's spectrum, the shade and the RMSE.
 
-    `spectra` are sorted by their `classes`, and `indices` are their places in the library.
+    `spectra` are grouped by their `classes`, which begin at `starts`, and `indices` are their places in the
+    library.
     """
 
     spectra: np.ndarray
     classes: np.ndarray
+    starts: np.ndarray
     indices: np.ndarray
     levels: tuple[int, ...]
     limits: Limits
@@ -79,19 +81,24 @@ class Mesma:
     ) -> "Mesma":
         """Sort a library by class. Of a class's identical spectra the first stands for all."""
         distinct = np.sort(np.unique(np.column_stack([classes, spectra]), axis=0, return_index=True)[1])
-        order = distinct[np.argsort(classes[distinct], kind="stable")]
-        return cls(np.ascontiguousarray(spectra[order]), classes[order], order, levels, limits, normalize)
+        # With the largest class last, the search has the fewest stems to set up.
+        own = classes[distinct]
+        order = distinct[np.lexsort((own, np.bincount(own)[own]))]
+        starts = np.flatnonzero(np.diff(classes[order], prepend=-1))
+        return cls(
+            np.ascontiguousarray(spectra[order]), classes[order], starts, order, levels, limits, normalize
+        )
 
     @property
     def layers(self) -> int:
-        return 2 * (int(self.classes[-1]) + 1) + 2
+        return 2 * len(self.starts) + 2
 
     def __call__(self, pixels: np.ndarray) -> np.ndarray:
         """Map `(pixels, bands)` to `(pixels, layers)`. Without a model, spectra are -1 and the rest NaN."""
         return in_batches(self._layers, pixels, max(_TILE, _MOST_PRODUCTS // len(self.spectra)))
 
     def _layers(self, pixels: np.ndarray) -> np.ndarray:
-        n, fusion = self.layers // 2 - 1, self.limits.fusion
+        n, fusion = len(self.starts), self.limits.fusion
         out = np.full((len(pixels), self.layers), np.nan)
         out[:, n : 2 * n] = -1
         lengths, products = np.einsum("ij,ij->i", pixels, pixels), self.spectra @ pixels.T
@@ -126,8 +133,9 @@ class Mesma:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return for some rows the RMSE, the spectra and the fractions. An RMSE over `most` is infinite."""
         limits, bands, spectra = self.limits, pixels.shape[1], self.spectra
-        after = np.append(np.searchsorted(self.classes, self.classes, side="right"), len(spectra))
-        first = tuple(np.searchsorted(self.classes, np.arange(level - 1)).tolist())
+        ends = np.append(self.starts[1:], len(spectra))
+        after = np.append(np.repeat(ends, ends - self.starts), len(spectra))
+        first = tuple(self.starts[: level - 1].tolist())
         (low, high), (lightest, darkest) = limits.fraction, limits.shade
         bounds = (low - _SLACK, high + _SLACK, 1 - darkest - _SLACK, 1 - lightest + _SLACK)
         rules = (spectra, after, first, bounds, (limits.residual, limits.residual_bands))

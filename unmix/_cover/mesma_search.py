@@ -90,7 +90,7 @@ def _has_run(
     return False
 
 
-@kernel
+@summing_kernel
 def search(
     pixels: np.ndarray,
     products: np.ndarray,
@@ -110,7 +110,7 @@ def search(
         pixels: `(pixels, bands)`, read only if the residuals have a limit.
         products: `spectra @ pixels.T`.
         rows: The pixels to fit.
-        spectra: `(n, bands)`, sorted by class.
+        spectra: `(n, bands)`, grouped by class.
         after: For each spectrum, where the next class starts; and a last entry n.
         first: The first model. A tuple's length is known when compiling, so the loops over it unroll and the
             loop over the pixels vectorises.
