@@ -7,30 +7,22 @@ import unmix
 from benchmarks.common import table
 from benchmarks.cover import cases, peers
 from benchmarks.cover.cases import BY, Case
-from unmix._api.abundances import matched
-from unmix._api.by_class.classes import numbered_classes
 
 _SEEDS = 3
 # A class counts as present from this fraction.
 _PRESENT = 0.05
 
 
-def arrays(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Return all the pixels, the spectra on their bands, the spectra's classes and `(pixels, classes)`."""
-    library = matched(case.scene, case.library, 1)
-    used, (names, classes) = library["left_out"].values == "", numbered_classes(list(library[BY].values))
-    truth = case.truth.reindex({"class": names}).values.reshape(len(names), -1).T
-    pixels = case.scene.values[used].reshape(used.sum(), -1).T.astype(np.float64)
-    return pixels, library.values[:, used], classes, truth
-
-
 def peer_errors(case: Case) -> list[float]:
     """Return the errors of MESMA where it has a model, of summed `fcls`, and of the two EMIT estimates."""
-    pixels, spectra, classes, truth = arrays(case)
-    known = np.isfinite(truth).any(axis=1)
-    given = pixels[known], spectra, classes
-    found = peers.mesma(*given), peers.summed_fcls(*given), *peers.emit(*given)
-    return [100 * float(np.nanmean(abs(fractions - truth[known]))) for fractions in found]
+    rows, cols = np.nonzero(np.isfinite(case.truth.values).any(axis=0))
+    truth = (
+        case.truth.reindex({"class": list(dict.fromkeys(case.library[BY].values))}).values[:, rows, cols].T
+    )
+    bands = {key: coord.variable for key, coord in case.scene.coords.items() if coord.dims == ("band",)}
+    case = case._replace(scene=xr.DataArray(case.scene.values[:, None, rows, cols], bands, case.scene.dims))
+    found = peers.mesma(case), peers.summed_fcls(case), *peers.emit(case)
+    return [100 * float(np.nanmean(abs(fractions - truth))) for fractions in found]
 
 
 def scores(case: Case, seed: int, prior: str = "scene") -> list[float]:

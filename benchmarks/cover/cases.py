@@ -8,10 +8,10 @@ import pyogrio.raw
 import rasterio
 import shapely
 import xarray as xr
+from numpy.typing import ArrayLike
 
 import unmix
 from benchmarks.common import data_file
-from unmix._libraries.matching import resample
 
 BY = "kind"
 _SIMULATED = 1000
@@ -92,13 +92,15 @@ def variants(case: Case) -> Iterator[Case]:
     yield case._replace(name="The same, each copy with noise", library=longer + noise)
 
 
-def _on_bands(scene: xr.DataArray, centres: object, widths: object) -> xr.DataArray:
-    centres, widths = np.broadcast_arrays(np.asarray(centres, float), np.asarray(widths, float))
-    bands = xr.DataArray(centres, {"wavelength": ("band", centres), "fwhm": ("band", widths)}, "band")
-    known = {key: scene[key].variable for key in ("wavelength", "fwhm")}
-    spectra = xr.DataArray(scene.values.reshape(len(scene), -1).T, known, ("endmember", "band"))
-    values = resample(spectra, bands).values.T.reshape(-1, *scene.shape[1:])
-    return xr.DataArray(values, bands.coords, scene.dims).dropna("band")
+def _on_bands(scene: xr.DataArray, centres: ArrayLike, widths: ArrayLike) -> xr.DataArray:
+    """Return the scene in Gaussian bands, without those that fall in its gaps."""
+    middle, width = np.broadcast_arrays(np.asarray(centres, float), np.asarray(widths, float))
+    weights = 0.5 ** ((2 * (scene.wavelength.values - middle[:, None]) / width[:, None]) ** 2)
+    seen = weights.max(axis=1) > 0.5
+    values = np.tensordot(weights[seen] / weights[seen].sum(axis=1, keepdims=True), scene.values, 1)
+    return xr.DataArray(
+        values, {"wavelength": ("band", middle[seen]), "fwhm": ("band", width[seen])}, scene.dims
+    )
 
 
 def simulations() -> Iterator[Case]:

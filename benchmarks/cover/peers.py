@@ -1,36 +1,51 @@
-"""The other ways to fractions by class. Each maps `(pixels, bands)` to `(pixels, classes)`.
+"""The other ways to fractions by class. Each returns `(pixels, classes)` for a case's scene.
 
-They take spectra on the same bands, and the number of each spectrum's class.
+Classes are in the order in which the library first has them.
 """
 
 from itertools import zip_longest
 
 import numpy as np
-import xarray as xr
 from scipy.optimize import lsq_linear, nnls
 
 import unmix
+from benchmarks.cover.cases import BY, Case
 
 _DRAWS, _DRAWN = 20, 30
+_NEAR_NM = 10
 
 
-def _members(classes: np.ndarray) -> np.ndarray:
-    return classes[:, None] == np.arange(classes.max() + 1)
+def memberships(case: Case) -> np.ndarray:
+    """Return `(spectra, classes)`, which is true where a spectrum belongs."""
+    kinds = case.library[BY].values
+    return kinds[:, None] == np.array(list(dict.fromkeys(kinds)))
 
 
-def summed_fcls(pixels: np.ndarray, spectra: np.ndarray, classes: np.ndarray) -> np.ndarray:
-    return unmix.abundances(pixels, spectra, "fcls").abundance.values.T @ _members(classes)
+def summed_fcls(case: Case) -> np.ndarray:
+    maps = unmix.abundances(case.scene, case.library, "fcls", library_scale=1).abundance.values
+    return maps.reshape(len(maps), -1).T @ memberships(case)
 
 
-def mesma(pixels: np.ndarray, spectra: np.ndarray, classes: np.ndarray) -> np.ndarray:
+def mesma(case: Case) -> np.ndarray:
     """Return shade-normalised fractions, and NaN where no model passes."""
-    library = xr.DataArray(spectra, {"kind": ("endmember", classes)}, ("endmember", "band"))
-    return unmix.mesma(pixels, library, "kind", shade_normalize=True).fraction.values.T
+    maps = unmix.mesma(case.scene, case.library, BY, shade_normalize=True, library_scale=1).fraction.values
+    return maps.reshape(len(maps), -1).T
 
 
-def emit(pixels: np.ndarray, spectra: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _on_common_bands(case: Case) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pixels and the interpolated spectra, in the scene's good bands that the library is near."""
+    library, scene = case.library.dropna("band").sortby("wavelength"), case.scene.dropna("band")
+    known, wanted = library.wavelength.values, scene.wavelength.values
+    used = (abs(wanted[:, None] - known).min(axis=1) < _NEAR_NM) & np.asarray(
+        scene.coords.get("good_band", True)
+    )
+    spectra = np.array([np.interp(wanted[used], known, spectrum) for spectrum in library.values])
+    return scene.values[used].reshape(used.sum(), -1).T.astype(np.float64), spectra
+
+
+def emit(case: Case) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean and the best-fitting of 20 fits by 30 random spectra, as in EMIT's SpectralUnmixing."""
-    rng, members = np.random.default_rng(0), _members(classes)
+    rng, members, (pixels, spectra) = np.random.default_rng(0), memberships(case), _on_common_bands(case)
     spectra = spectra / np.sqrt((spectra**2).mean(axis=1, keepdims=True))
     fractions, errors = np.empty((_DRAWS, len(pixels), members.shape[1])), np.empty((_DRAWS, len(pixels)))
     for draw in range(_DRAWS):

@@ -17,13 +17,11 @@ from threadpoolctl import threadpool_limits
 import unmix
 from benchmarks.common import data_file, table
 from benchmarks.cover import cases, peers
-from benchmarks.cover.accuracy import arrays
 from benchmarks.cover.cases import BY
 from benchmarks.speed.timing import peak_bytes
-from unmix._api.by_class.cover import cover_layers, train_cover
 
 # Berlin's 2,400 pixels are repeated this many times down and across.
-_REPEATS = 8
+_REPEATS = 16
 _BIG_BYTES = 8e9
 
 
@@ -45,14 +43,14 @@ def _repeated(scene: xr.DataArray) -> xr.DataArray:
 
 def cover() -> str:
     case, rows = cases.berlin(6), []
-    scene = _repeated(case.scene)
+    # On lazy data the call surveys and trains, and the maps are computed later.
+    scene = _repeated(case.scene).chunk(y=40)
     for library in (case.library, cases.santa_barbara()):
-        model = train_cover(scene, library, BY)
-        training = _seconds(partial(train_cover, scene, library, BY))
-        speed = scene[0].size / _seconds(partial(cover_layers, scene, model))
-        pixels, spectra, classes, _ = arrays(case._replace(library=library))
-        peer = len(pixels) / _seconds(partial(peers.summed_fcls, pixels, spectra, classes), 1)
-        sizes = f"{len(library):,}", str(len(model.classes))
+        train = partial(unmix.cover, scene, library, BY, library_scale=1)
+        training, maps = _seconds(train), train()
+        speed = scene[0].size / _seconds(partial(maps.compute, scheduler="synchronous"))
+        peer = case.scene[0].size / _seconds(partial(peers.summed_fcls, case._replace(library=library)), 1)
+        sizes = f"{len(library):,}", str(maps.sizes["class"])
         rows.append([*sizes, f"{training:.1f} s", f"{round(speed, -3):,.0f}", f"{round(peer, -1):,.0f}"])
     return table(["Spectra", "Classes", "Training", "`cover`, pixels/s", "`fcls`, pixels/s"], rows)
 
@@ -72,7 +70,7 @@ def _package(scene: np.ndarray, spectra: np.ndarray, classes: np.ndarray) -> np.
 def mesma() -> str:
     rows = []
     for case in (cases.berlin(4), cases.berlin(6)):
-        _, spectra, classes, _ = arrays(case)
+        spectra, classes = case.library.values, peers.memberships(case).argmax(axis=1)
         package = partial(_package, case.scene.values, spectra, classes)
         ours = unmix.mesma(case.scene, case.library, BY)
         same = (ours["model"].values == package()).all(axis=0).mean()
