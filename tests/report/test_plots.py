@@ -112,6 +112,15 @@ def test_an_endmember_keeps_its_colour_in_every_plot_and_selection(make_cube):
     assert colours[2] in map(tuple, shades.colors)
 
 
+def test_cover_is_drawn_by_class():
+    values = np.random.default_rng(0).random((2, 3, 4))
+    cover = xr.Dataset({"fraction": (("class", "y", "x"), values)}, {"class": ["soil", "tree"]})
+    for given in (cover, cover.fraction):
+        panels = [axes for axes in plot.abundances(given).axes if axes.images]
+        assert [axes.get_title().split()[-1] for axes in panels] == ["soil", "tree"]
+        np.testing.assert_allclose([axes.images[0].get_array() for axes in panels], values, atol=1e-6)
+
+
 def test_a_large_library_shows_its_most_abundant_maps():
     values = np.arange(30.0)[:, None, None] * np.ones((1, 2, 2)) / 30
     figure = plot.abundances(xr.Dataset({"abundance": (("endmember", "y", "x"), values)}))

@@ -51,15 +51,20 @@ def scene(cube: Any, endmembers: Any = None) -> Figure:
 
 
 def abundances(maps: xr.Dataset | xr.DataArray) -> Figure:
-    """Show a map for each endmember, in its colour; of more than 24, the most abundant.
+    """Show a map for each endmember or class, in its colour; of more than 24, the most abundant.
 
     Args:
-        maps: What `unmix.abundances` returned for an image, or its `abundance` `(endmember, y, x)`. A large
-            one is decimated, chunk by chunk if it is lazy. NaN is drawn pale grey.
+        maps: What `unmix.abundances`, `cover` or `mesma` returned for an image, or an array of fractions
+            `(endmember, y, x)` or `(class, y, x)`. A large one is decimated, chunk by chunk if it is lazy.
+            NaN is drawn pale grey.
 
     Returns:
         A figure with one panel a map. Each scale runs from 0 to 1, or further if many fractions do.
     """
+    if isinstance(maps, xr.Dataset) and "abundance" not in maps:
+        maps = maps.get("fraction", maps)
+    if isinstance(maps, xr.DataArray) and "class" in maps.dims and "endmember" not in maps.dims:
+        maps = maps.rename({"class": "endmember"})
     image = as_maps(maps, "abundance", ("endmember",))
     values, names = decimated(image), labels(image)
     shown = by_importance(np.nansum(values, axis=(1, 2)).tolist())[:MOST_SHOWN]
@@ -70,7 +75,7 @@ def abundances(maps: xr.Dataset | xr.DataArray) -> Figure:
         axes.set_title(textwrap.fill(label, 22), size="medium", **literal())
         axes.set(xticks=[], yticks=[])
     if len(shown) < len(values):
-        figure.suptitle(f"The {len(shown)} most abundant of {len(values)} endmembers")
+        figure.suptitle(f"The {len(shown)} most abundant of {len(values)}")
     return figure
 
 
