@@ -68,6 +68,7 @@ def test_mesma_states_its_models_first_and_counts_the_pixels_without_one(tmp_pat
     scene, library = write_scene(tmp_path / "s.tif", cube=cube), write_library(tmp_path / "l.csv")
     words = ["run", scene, "-o", tmp_path, "--library", library, "--mesma", "name"]
     said = CliRunner().invoke(main, [*map(str, words), "--mesma-option", "levels=[2,3,4]"]).output
+    assert "classes by MESMA" in said
     assert said.startswith("MESMA fits 7 models to each pixel.")
     expected = unmix.mesma(unmix.open_cube(scene), library, "name", levels=(2, 3, 4)).compute()
     for name, values in expected.items():

@@ -74,7 +74,8 @@ def _found(record: Record) -> str:
     count = record["count"]
     text = counted(count["n"], "shared endmember" if "shared" in record["sources"] else "endmember")
     if record["model"]["job"] != "abundances":
-        text = f"{record['model']['name']} of {len(record['classes'])} classes, with {count['n']:,} spectra"
+        how = " by MESMA" * (record["model"]["job"] == "mesma")
+        text = f"cover of {len(record['classes'])} classes{how}, with {count['n']:,} spectra"
     if count["source"] == "library":
         scale = record["library_scale"]
         return f"{text} from the library" + ("" if scale in (None, 1) else f" (multiplied by {scale:g})")

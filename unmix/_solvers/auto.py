@@ -26,11 +26,11 @@ def auto(endmembers: np.ndarray, *, sample: np.ndarray) -> LeastSquares:
     fixed = np.sqrt(Solver(endmembers, bounded=True, summed=True).fit(sample)[1] / sample.shape[1])
     gain, usable = shading(endmembers, sample, fixed)
     if gain < _CLEARLY_BETTER:
-        chosen, why = fcls, f"scaled cuts a sample's error by {1 - 1 / gain:z.0%}, so there is little shading"
+        chosen, why = fcls, f"there is little shading (scaled would cut the error by {1 - 1 / gain:z.0%})"
     elif not usable:
         chosen, why = fcls, "an endmember is so dark that a free brightness would inflate its fractions"
     else:
-        chosen, why = scaled, f"scaled cuts a sample's error by {1 - 1 / gain:.0%}, so the brightness varies"
+        chosen, why = scaled, f"the brightness varies (scaled cuts the error by {1 - 1 / gain:.0%})"
     solve = chosen(endmembers)
     solve.notes = {"chosen": chosen.__name__, "why": why}
     return solve
