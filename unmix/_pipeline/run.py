@@ -84,7 +84,7 @@ def run(
         reader_option: Any other options of the scene's reader, by name.
         overwrite: Redo scenes that have a result. Otherwise one made with other options is an error.
         report: Write `report.html`, and for a batch `index.html`.
-        workers: How many cores to use: as threads for one scene, or as processes for a batch. By default, all.
+        workers: The cores to use, as threads for one scene or as processes for a batch. By default, all.
         memory: A budget on this machine, such as `"2GB"`, which limits chunks, threads and processes.
         scheduler: The address of a dask scheduler. By default, whatever scheduler or `Client` is active.
         scratch: The folder for the temporary, decoded copy of a compressed or remote scene, or `"off"`.
