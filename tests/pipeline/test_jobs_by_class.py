@@ -94,6 +94,14 @@ def test_bad_classes_are_refused_before_any_scene_is_opened(tmp_path, options, c
         unmix.run(tmp_path / "absent.tif", tmp_path / "out", library=library, **options)
 
 
+@pytest.mark.parametrize("flag", ["--cover", "--mesma", "--group-by"])
+def test_classes_that_are_spelled_almost_alike_get_one_warning(tmp_path, monkeypatch, flag):
+    train_briefly(monkeypatch)
+    library = write_library(tmp_path / "l.csv", classes=("soil", "Soil", "leaf"))
+    words = ["run", write_scene(tmp_path / "s.tif"), "-o", tmp_path, "--library", library, "--no-report"]
+    assert CliRunner().invoke(main, [*map(str, words), flag, "kind"]).output.count("'soil' and 'Soil'") == 1
+
+
 def test_places_are_a_library_with_classes(tmp_path):
     features = [
         {

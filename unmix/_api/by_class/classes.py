@@ -31,12 +31,11 @@ def class_labels(library: xr.DataArray, by: str) -> list[str]:
         raise UnmixError(f"{_name(library)} has no column {quoted(by)} to group by. It has {has}.")
     column = columns[by if by in columns else alike[0]]
     labels = np.where(column.isnull().values, "", column.values.astype(str))
-    groups = [str(label).strip() or NO_CLASS for label in labels]
-    _warn_of_misspellings(library, groups)
-    return groups
+    return [str(label).strip() or NO_CLASS for label in labels]
 
 
-def _warn_of_misspellings(library: xr.DataArray, groups: list[str]) -> None:
+def warn_of_misspellings(library: xr.DataArray, groups: list[str]) -> None:
+    """Name the classes that were probably meant to be one."""
     spellings: dict[str, list[str]] = {}
     for name in dict.fromkeys(groups):
         spellings.setdefault("".join(name.casefold().split()).rstrip("."), []).append(name)

@@ -9,7 +9,13 @@ import numpy as np
 import xarray as xr
 
 from unmix._api.abundances import matched_scene, sample_of
-from unmix._api.by_class.classes import as_library, by_class, numbered_classes, several_classes
+from unmix._api.by_class.classes import (
+    as_library,
+    by_class,
+    numbered_classes,
+    several_classes,
+    warn_of_misspellings,
+)
 from unmix._api.inputs import as_input
 from unmix._api.mapping import map_pixels
 from unmix._cover.estimator import Estimator
@@ -105,6 +111,7 @@ def train_cover(
     """Survey a cube, or a list of cubes, and train one model for it."""
     library = as_library(library)
     groups = several_classes(library, by)
+    warn_of_misspellings(library, groups)
     classes, numbers = numbered_classes(groups)
     shares = check_cover(classes, interval, prior, seed)
     library, scene = matched_scene(data, library, library_scale)

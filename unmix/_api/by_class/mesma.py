@@ -10,7 +10,13 @@ import numpy as np
 import xarray as xr
 
 from unmix._api.abundances import matched_scene, sample_of
-from unmix._api.by_class.classes import as_library, by_class, numbered_classes, several_classes
+from unmix._api.by_class.classes import (
+    as_library,
+    by_class,
+    numbered_classes,
+    several_classes,
+    warn_of_misspellings,
+)
 from unmix._api.inputs import as_input
 from unmix._api.mapping import map_pixels
 from unmix._cover.mesma import Limits, Mesma, models_by_level, processor_hours, reflectance_unit
@@ -130,6 +136,7 @@ def prepare_mesma(
     """Check the options of `mesma` and the size of the job, then survey the data and match the library."""
     library = as_library(library)
     groups = several_classes(library, by)
+    warn_of_misspellings(library, groups)
     models = _models(groups, levels)
     if not isinstance(residual_bands, Integral) or residual_bands < 1:
         raise UsageError(f"residual_bands is {residual_bands!r}, but it must be a whole number, 1 or more.")

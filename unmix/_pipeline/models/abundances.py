@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from unmix._api.abundances import choose_solver, diagnosed, fitted, matched_scene, sample_of
-from unmix._api.by_class.classes import class_labels
+from unmix._api.by_class.classes import class_labels, warn_of_misspellings
 from unmix._api.extract import check_request, extract_from
 from unmix._api.surveyed import Scene, surveyed
 from unmix._errors import warn
@@ -65,6 +65,7 @@ def plan(job: Job, cube: xr.DataArray, shared: Shared | None) -> Plan:
     )
     names = [str(name) for name in spectra["endmember"].values]
     groups = None if options.group_by is None else class_labels(spectra, str(options.group_by))
+    warn_of_misspellings(spectra, groups or [])
 
     seen, advice = diagnosed(fitter, sample), []
     if not seen.warn(names):
