@@ -49,10 +49,9 @@ def cover() -> str:
         train = partial(unmix.cover, scene, library, BY, library_scale=1)
         training, maps = _seconds(train), train()
         speed = scene[0].size / _seconds(partial(maps.compute, scheduler="synchronous"))
-        peer = case.scene[0].size / _seconds(partial(peers.summed_fcls, case._replace(library=library)), 1)
         sizes = f"{len(library):,}", str(maps.sizes["class"])
-        rows.append([*sizes, f"{training:.1f} s", f"{round(speed, -3):,.0f}", f"{round(peer, -1):,.0f}"])
-    return table(["Spectra", "Classes", "Training", "`cover`, pixels/s", "`fcls`, pixels/s"], rows)
+        rows.append([*sizes, f"{training:.1f} s", f"{round(speed, -3):,.0f}"])
+    return table(["Spectra", "Classes", "Training", "`cover`, pixels/s"], rows)
 
 
 def _package(scene: np.ndarray, spectra: np.ndarray, classes: np.ndarray) -> np.ndarray:
