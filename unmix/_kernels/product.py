@@ -14,7 +14,6 @@ MOST_DIRECTIONS = 48
 _PIXELS_ACROSS, _PIXELS_ALONG = 4, 264
 
 
-@summing_kernel
 def project_by_pixel(
     chunk: np.ndarray,
     runs: np.ndarray,
@@ -25,7 +24,20 @@ def project_by_pixel(
     norms: np.ndarray,
 ) -> None:
     """Set `out` to `(pixels - shift) @ directions.T`. Four pixels by three directions fill the registers."""
-    rows = np.empty((_PIXELS_ACROSS, len(shift)))
+    _project_rows(chunk, runs, shift, first, directions, out, norms, np.empty((_PIXELS_ACROSS, len(shift))))
+
+
+@summing_kernel
+def _project_rows(
+    chunk: np.ndarray,
+    runs: np.ndarray,
+    shift: np.ndarray,
+    first: int,
+    directions: np.ndarray,
+    out: np.ndarray,
+    norms: np.ndarray,
+    rows: np.ndarray,
+) -> None:
     for i in range(0, len(norms), _PIXELS_ACROSS):
         last = min(_PIXELS_ACROSS, len(norms) - i) - 1
         gather_by_pixel(chunk, runs, shift, first + i, rows, norms[i : i + last + 1])
