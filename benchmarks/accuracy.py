@@ -1,21 +1,20 @@
 """Score every method on the real scenes: `python -m benchmarks.accuracy`."""
 
+from functools import partial
+
 import click
 import numpy as np
 import xarray as xr
 from scipy.io import loadmat
 
 import unmix
-from benchmarks.common import data_file, table
+from benchmarks.common import SCENES, data_file, real_scene, table
+from benchmarks.stress import angle
 
-HYSU_LIBRARY = "hysu/DLR_HySU_HS_library_ASCII.txt"
-SCENES = {
-    "Samson": ("samson/Samson.mat", "samson/Samson_GT.mat"),
-    "Jasper Ridge": ("jasper/jasperRidge2_R198.mat", "jasper/Jasper_GT.mat"),
-    "HySU Large": ("hysu/Large.tif", HYSU_LIBRARY),
-    "HySU All": ("hysu/All.tif", HYSU_LIBRARY),
-    "HySU Full": ("hysu/Full.tif", HYSU_LIBRARY),
-}
+# The scenes that come with a file of reference spectra. The published methods are scored on them.
+CLASSICS = {name: (scene, truth) for name, (scene, truth) in SCENES.items() if truth}
+METHODS = ["auto", "spa", "t-spa", "tl-spa", "spa2", "tl-spa2", "faw", "mve-spa", "vca", "n-findr"]
+PLUGINS = ["ppi", "snpa"]
 
 
 def load(scene: str, truth: str) -> tuple[xr.DataArray, xr.DataArray]:
@@ -30,17 +29,19 @@ def angles(cubes: list[tuple[xr.DataArray, xr.DataArray]]) -> str:
     """Tabulate each method as published, and then with `reduce` and `refine`."""
     columns = []
     for cube, reference in cubes:
-        plain = unmix.compare(cube, len(reference), reference=reference)
-        refined = unmix.compare(cube, len(reference), reference=reference, reduce="pca", refine=True)
+        compare = partial(unmix.compare, cube, len(reference), methods=METHODS + PLUGINS, reference=reference)
+        plain, refined = compare(), compare(reduce="pca", refine=True)
         pairs = zip(plain.extractor.values, plain.angle.values, refined.angle.values, strict=True)
         columns.append([f"**{a:.2f}**" if name == "auto" else f"{a:.2f} / {b:.2f}" for name, a, b in pairs])
-    return table(["Method", *SCENES], zip((f"`{m}`" for m in plain.extractor.values), *columns, strict=True))
+    return table(
+        ["Method", *CLASSICS], zip((f"`{m}`" for m in plain.extractor.values), *columns, strict=True)
+    )
 
 
 def defaults(cubes: list[tuple[xr.DataArray, xr.DataArray]]) -> str:
-    """Tabulate the estimated count and, where reference abundances exist, the error of ours."""
+    """Tabulate the error of the abundances, where there are reference ones."""
     columns = []
-    for (cube, reference), (_, truth) in zip(cubes, SCENES.values(), strict=True):
+    for (cube, reference), (_, truth) in zip(cubes, CLASSICS.values(), strict=True):
         errors = ["", "", ""]
         if truth.endswith(".mat"):
             found = unmix.extract(cube, len(reference))
@@ -48,20 +49,30 @@ def defaults(cubes: list[tuple[xr.DataArray, xr.DataArray]]) -> str:
             ways = [("fcls", False), ("fcls", True), ("scaled", True)]
             maps = [unmix.abundances(cube, found, solver, normalize=flag).abundance for solver, flag in ways]
             errors = [f"{unmix.abundance_rmse(ours.values, known):.3f}" for ours in maps]
-        columns.append([f"{len(unmix.extract(cube))} ({len(reference)})", *errors])
+        columns.append(errors)
     labels = [
-        "Estimated count (reference)",
         "Abundance RMSE, `fcls`",
         "`fcls` with `normalize`",
         "`scaled` with `normalize`",
     ]
-    return table(["`auto`", *SCENES], zip(labels, *columns, strict=True))
+    return table(["`auto`", *CLASSICS], zip(labels, *columns, strict=True))
+
+
+def everywhere() -> str:
+    """Tabulate the mean angle and the estimated count of `auto` on all the scenes."""
+    rows, found = [], []
+    for name in SCENES:
+        cube, reference = real_scene(name)
+        found.append(angle(cube, reference))
+        rows.append([name, f"{found[-1]:.2f}", f"{len(unmix.extract(cube))}", f"{len(reference)}"])
+    header = ["Scene", "Mean angle", "Estimated count", "Reference count"]
+    return table(header, [*rows, ["Mean", f"{np.mean(found):.2f}", "", ""]])
 
 
 @click.command(help=__doc__)
 def main() -> None:
-    cubes = [load(*files) for files in SCENES.values()]
-    click.echo(f"{angles(cubes)}\n\n{defaults(cubes)}")
+    cubes = [load(*files) for files in CLASSICS.values()]
+    click.echo(f"{everywhere()}\n\n{angles(cubes)}\n\n{defaults(cubes)}")
 
 
 if __name__ == "__main__":

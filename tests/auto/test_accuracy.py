@@ -60,6 +60,7 @@ def test_the_count_is_exact_on_mixtures(data, n):
     assert found.attrs["count"] == "estimated"
     fit = dict(zip(found.attrs["fit_n"], found.attrs["fit_rmse"], strict=True))
     assert fit[1] > fit[n] and max(fit) > n
+    assert list(fit.values()) == sorted(fit.values(), reverse=True)
 
 
 @pytest.mark.parametrize("n", [3, 6])
@@ -72,7 +73,7 @@ def test_shading_is_not_counted_as_a_material(data, n):
 @pytest.mark.parametrize("name", [*TARGETS, "Full"])
 def test_the_count_is_near_the_reference_on_real_scenes(data, name):
     cube, reference, _ = real(data, name)
-    assert abs(len(unmix.extract(cube)) - len(reference)) <= 2
+    assert abs(len(unmix.extract(cube)) - len(reference)) <= 1
 
 
 def test_a_material_in_one_pixel_of_a_large_scene_is_found(data):

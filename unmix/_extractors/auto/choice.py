@@ -29,16 +29,12 @@ _TINY = 1e-12
 
 @dataclass(frozen=True)
 class Choice:
-    """Some candidates, their `cost`, each one's angle `apart` from the others, and the jury's `errors`.
-
-    `pools` has for each member the weights of the jury's pixels that are nearly pure in it.
-    """
+    """Some candidates, their `cost`, each one's angle `apart` from the others, and the jury's `errors`."""
 
     members: list[int]
     cost: float
     apart: np.ndarray
     errors: np.ndarray
-    pools: np.ndarray
 
 
 class Chooser:
@@ -55,9 +51,8 @@ class Chooser:
         self._products = self._shapes @ jury.shapes.T
 
     def spectra(self, choice: Choice) -> np.ndarray:
-        """Return the pooled members in all bands, the commonest first."""
-        totals = choice.pools.sum(axis=1)
-        return (choice.pools @ self.jury.values / totals[:, None])[np.argsort(-totals, kind="stable")]
+        """Return the members in all bands."""
+        return np.median(self.jury.values[self.jury.near[self._rows[sorted(choice.members)]]], axis=1)
 
     def choices(self) -> Iterator[Choice]:
         """Yield a choice of one endmember, then of two, and so on while there are candidates."""
@@ -98,7 +93,7 @@ class Chooser:
         pooled = unit(pools @ jury.shapes)
         errors, apart = self._fit(pooled)[1], _apart(pooled @ pooled.T)
         cost = np.log(errors @ self._weights) - self._credit(members, apart)
-        return Choice(members, cost, apart, errors, pools)
+        return Choice(members, cost, apart, errors)
 
     def _credit(self, members: Any, apart: np.ndarray) -> Any:
         """Return the credit of one set, or of a row of members for each set."""

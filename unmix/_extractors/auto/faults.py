@@ -17,8 +17,8 @@ class Usual:
     """What sound pixels are like.
 
     `steps` is the median step from each band to the next, as a share of the pixel's level, and `spread` how
-    far they stray from it. `peak` is a high peak, `ties` how many bands may share one, and `zeros` how many may
-    be zero.
+    far they stray from it. `peak` is a high peak, `ties` how many bands may share one, and `zeros` how many
+    may be zero.
     """
 
     level: float

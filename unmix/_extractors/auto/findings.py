@@ -3,6 +3,7 @@
 import numpy as np
 
 from unmix._extractors.auto import linear
+from unmix._extractors.auto.black import black_pixels
 from unmix._extractors.auto.choice import DISTINCT
 from unmix._extractors.auto.faults import BEYOND
 from unmix._extractors.auto.jury import UNUSUAL
@@ -15,7 +16,7 @@ from unmix._kernels.solvers import Solver, fcls
 MOST_RUNNERS_UP = 8
 # A material is present in a pixel that has this fraction of it.
 PRESENT = 0.25
-# Two pixels are no cause for doubt where they are this share of the scene.
+# Less than this share of a scene is rare.
 RARE = 0.01
 # No pixel seems pure if this share of the pixels has a fraction this far below zero, noise aside.
 OUTSIDE_SHARE, OUTSIDE_FRACTION = 0.02, 0.08
@@ -68,17 +69,20 @@ def runners_up(work: WorkingSet, spectra: np.ndarray) -> list[tuple[int, float, 
     first = _squares(spectra, work.values)
     # A dark pixel's angle is mostly noise, so its error must be large as well.
     floor = BEYOND**2 * np.median(first)
-    energy = np.einsum("ij,ij->i", work.values, work.values)
+    energy = np.square(work.lengths)
     needed = np.maximum(floor, np.sin(np.radians(DISTINCT)) ** 2 * energy)
+    angles = np.arcsin(np.sqrt(np.minimum(first / np.where(energy > 0, energy, 1.0), 1.0)))
     rows = np.flatnonzero(first > needed)
     rows = np.sort(rows[np.argsort(-first[rows], kind="stable")[:UNUSUAL]])
     found: list[tuple[int, float, int]] = []
+    # Shading would explain a black pixel away, so a group of them is listed whatever its error.
+    if not refine.is_linear(work, len(spectra)) and len(black := black_pixels(work, spectra)[1]) > 2:
+        found.append((int(work.indices[black[0]]), float(np.degrees(angles[black[0]])), len(black)))
     squares = first[rows]
     while len(found) < MOST_RUNNERS_UP and (open_ := squares > needed[rows]).any():
         row = rows[np.argmax(np.where(open_, squares, 0.0))]
-        angle = np.arcsin(np.sqrt(min(first[row] / energy[row], 1.0)))
-        alike = work.units @ work.units[row] >= np.cos(angle / 2)
-        found.append((int(work.indices[row]), float(np.degrees(angle)), int(alike.sum())))
+        alike = work.units @ work.units[row] >= np.cos(angles[row] / 2)
+        found.append((int(work.indices[row]), float(np.degrees(angles[row])), int(alike.sum())))
         spectra, rows = np.vstack([spectra, work.values[row]]), rows[~alike[rows]]
         squares = _squares(spectra, work.values[rows])
     return found

@@ -8,21 +8,22 @@ import numpy as np
 
 from unmix._errors import UnmixError
 from unmix._extractors.auto import count, findings, linear
+from unmix._extractors.auto.black import are_dark, black_pixels
 from unmix._extractors.auto.choice import Choice, Chooser
 from unmix._extractors.auto.jury import drawn, jury_of
 from unmix._extractors.auto.noisy_bands import MOST_BANDS, noisy_bands
 from unmix._extractors.auto.screen import screened, without_specks
 from unmix._extractors.extraction import Found
-from unmix._extractors.refinement.refine import by_abundance, by_distance, finished, is_linear
+from unmix._extractors.refinement.refine import ROUNDS, by_abundance, by_distance, finished, is_linear
+from unmix._extractors.refinement.threaded import medians
 from unmix._extractors.refinement.working_set import WorkingSet
-from unmix._kernels.solvers import Solver
 from unmix._pixels import Pixels
 
 # The least number of principal components in which unusual pixels are sought.
 COMPONENTS = 12
-# Pooling takes this many rounds. It leaves out pixels with less than this share of an endmember's light,
-# which would draw it into the shadow.
-ROUNDS, SHADE = 2, 0.6
+# Pooling leaves out pixels with less than this share of an endmember's light, which would draw it into
+# shadow. A dark endmember pools them all, since the darkest water is the purest.
+SHADE = 0.7
 
 
 def auto(pixels: Pixels, n: int | None, *, refine: bool | None = None) -> dict[str, Any]:
@@ -67,24 +68,35 @@ def _estimated(work: WorkingSet) -> Found:
     """Return as many endmembers as the scene seems to have, with the fit against their number."""
     bands = work.values.shape[1]
     if n := linear.count(work, count.MOST) or int(not work.values.any()):
-        found, (values, share) = _chosen(work, n, COMPONENTS), drawn(work, COMPONENTS)
-        more = work.values[linear.picks(work, min(n + count.PATIENCE, bands + 1))]
-        sets = [found.spectra[:k] for k in range(1, len(found.spectra) + 1)]
-        sets += [more[:k] for k in range(len(sets) + 1, len(more) + 1)]
+        found = _chosen(work, n, COMPONENTS)
+        fits = count.fits_around(found.spectra, *drawn(work, COMPONENTS))
     else:
         sound = without_specks(work)
         chooser = Chooser(jury_of(sound, COMPONENTS), count.MOST)
         *tried, best = count.estimate(chooser)
-        n, values, share = len(best.members), chooser.jury.values, chooser.jury.share
+        n, jury = len(best.members), chooser.jury
         found = _pooled(sound, chooser, best) if n < bands else _chosen(work, n, COMPONENTS)
-        sets = [chooser.spectra(choice) for choice in tried]
-    squares = [share @ Solver(spectra, bounded=True, summed=False).fit(values)[1] for spectra in sets]
-    fits = np.sqrt(np.array(squares) / bands).tolist()
+        found = _with_black(sound, found)
+        fits = [count.rmse(chooser.spectra(choice), jury.values, jury.share) for choice in tried]
+    # A set that fits worse than a smaller one could have held that one.
+    fits = np.minimum.accumulate(fits).tolist()
     return replace(found, notes={"fit_n": list(range(1, len(fits) + 1)), "fit_rmse": fits})
 
 
 def _pooled(work: WorkingSet, chooser: Chooser, choice: Choice) -> Found:
-    return finished(work, *by_abundance(work, chooser.spectra(choice), ROUNDS, SHADE))
+    spectra = chooser.spectra(choice)
+    shortest = np.where(are_dark(work, spectra), 0.0, SHADE * np.linalg.norm(spectra, axis=1))
+    return finished(work, *by_abundance(work, spectra, ROUNDS, shortest))
+
+
+def _with_black(work: WorkingSet, found: Found) -> Found:
+    """Add an endmember for black pixels, if they are common. Fractions that sum to one need it."""
+    share, rows = black_pixels(work, found.spectra)
+    if share < findings.RARE or found.support is None:
+        return found
+    black = finished(work, medians(work.values, [rows]), [rows])
+    indices, support = np.append(found.indices, black.indices), np.append(found.support, len(rows))
+    return Found(np.vstack([found.spectra, black.spectra]), indices, support)
 
 
 vars(auto).update(unmix_handles=("n", "reduce", "refine"), unmix_noisy_bands=noisy_bands)

@@ -48,20 +48,19 @@ def _pool(work: WorkingSet, near: np.ndarray) -> np.ndarray:
 
 
 def by_abundance(
-    work: WorkingSet, spectra: np.ndarray, rounds: int, shade: float = 0.0
+    work: WorkingSet, spectra: np.ndarray, rounds: int, shortest: np.ndarray | None = None
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """Move each spectrum to the median of the pixels that are nearly pure in it. Also return those pixels.
 
-    Pixels with less than `shade` times a spectrum's length stay out of its pool.
+    `shortest` has for each spectrum the least length of a pixel that may join its pool.
     """
-    lengths = np.sqrt(np.einsum("ij,ij->i", work.values, work.values))
-    shaded = lengths[:, None] < shade * np.linalg.norm(spectra, axis=1)
     scatter = np.sqrt(work.unit_powers[min(len(spectra), len(work.unit_powers) - 1)])
     for _ in range(rounds):
         corners = unit(spectra)
         fractions = by_rows(partial(_fractions, fcls(corners)), work.units)
         fractions[work.blank] = ~spectra.any(axis=1)
-        fractions[shaded] = 0.0
+        if shortest is not None:
+            fractions[work.lengths[:, None] < shortest] = 0.0
         noise = scatter * np.linalg.norm(np.linalg.pinv(corners), axis=0)
         least = (1 - np.clip(_DEVIATIONS * noise, 1e-9, MOST_MIXED)) * fractions.max(axis=0)
         pools = [_pool(work, near) for near in (fractions >= least).T]

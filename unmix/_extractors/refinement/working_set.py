@@ -58,6 +58,15 @@ class WorkingSet:
         return np.logical_not(self.values.any(axis=1))
 
     @cached_property
+    def lengths(self) -> np.ndarray:
+        return np.sqrt(np.einsum("ij,ij->i", self.values, self.values))
+
+    @cached_property
+    def level(self) -> float:
+        """The root mean square length of the sample's pixels."""
+        return float(np.sqrt(np.mean(np.square(self.lengths[: self.sampled]))))
+
+    @cached_property
     def units(self) -> np.ndarray:
         return unit(self.values)
 
