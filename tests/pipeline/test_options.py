@@ -52,7 +52,7 @@ def test_a_recorded_command_parses_back_to_the_same_options(options):
         ({"cover": "kind"}, "--cover applies to a library"),
         ({"library": "l.csv", "cover": "kind", "mesma": "kind"}, "--cover and --mesma each map"),
         ({"library": "l.csv", "cover": "kind", "solver": "scaled"}, "--solver steers a solver"),
-        ({"library": "l.csv", "mesma": "kind", "shared_endmembers": True}, "--shared-endmembers steers"),
+        ({"library": "l.csv", "mesma": "kind", "shared_endmembers": True}, "same models anyway"),
         ({"library": "l.csv", "cover_option": {"interval": 0.8}}, "--cover-option applies to --cover"),
         ({"solver_option": {"ridge": 1}}, "'fcls' cannot be called so"),
     ],

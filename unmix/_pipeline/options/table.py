@@ -191,6 +191,10 @@ class Options(Reading):
         """Refuse an option that would have no effect beside the others."""
         if self.library is None and (needy := list(self.given("library"))):
             raise UsageError(f"{flag(needy[0])} applies to a library. Give --library too, or leave it out.")
+        if self.shared_endmembers and self.job == "mesma":
+            raise UsageError(
+                "--mesma fits every scene by the same models anyway. Leave out --shared-endmembers."
+            )
         search = [name for name in self.given("search") if (name, self.job) != ("shared_endmembers", "cover")]
         if self.library is not None and search:
             raise UsageError(
