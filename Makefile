@@ -3,6 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# The tests start Python hundreds of times, and each start would compile the source anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint
 
 demo: $(VENV)/.product
@@ -10,7 +13,7 @@ demo: $(VENV)/.product
 	$(BIN)/unmix run sample_data/scene.tif -o out-cover --library sample_data/library.csv --cover class --overwrite
 
 test: $(VENV)/.tests
-	$(BIN)/python -m pytest -n auto --maxprocesses 8
+	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal
 
 lint: $(VENV)/.tests
 	$(BIN)/ruff check .

@@ -19,3 +19,8 @@ def data():
     if not folder.is_dir():
         pytest.skip("the real scenes are absent; point UNMIX_TEST_DATA at them")
     return folder
+
+
+def pytest_collection_modifyitems(items):
+    """Start with the docs, whose one long test would otherwise run alone at the end."""
+    items.sort(key=lambda item: item.path.name != "test_docs.py")
