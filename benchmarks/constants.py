@@ -58,10 +58,10 @@ def score(scenes: list[tuple[np.ndarray, np.ndarray]]) -> str:
 def main() -> None:
     scenes, rows = [real_scene(name) for name in SCENES], []
     for module, name, *values in TRIED:
-        rows.append([f"`{name}`", f"{getattr(module, name):.3g}"])
+        rows.append([f"`{name}`", f"{getattr(module, name):.4g}"])
         for value in values:
             with changed(name, value):
-                rows[-1] += [f"{value:.3g}", score(scenes)]
+                rows[-1] += [f"{value:.4g}", score(scenes)]
     click.echo(f"Unchanged: {score(scenes)}\n")
     click.echo(table(["Constant", "Value", "Lower", "Angle, counts", "Higher", "Angle, counts"], rows))
 
