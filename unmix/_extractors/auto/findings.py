@@ -14,8 +14,6 @@ from unmix._extractors.refinement.working_set import WorkingSet
 from unmix._kernels.solvers import Solver, fcls
 
 MOST_RUNNERS_UP = 8
-# A material is present in a pixel that has this fraction of it.
-PRESENT = 0.25
 # Less than this share of a scene is rare.
 RARE = 0.01
 # No pixel seems pure if this share of the pixels has a fraction this far below zero, noise aside.
@@ -52,7 +50,12 @@ def _lonely(work: WorkingSet, found: Found) -> list[tuple[int, str]]:
     assert found.support is not None
     if RARE * work.total < 2 or found.support.min() > 2:
         return []
-    present = np.sum(fcls(found.spectra).fit(work.values)[0] >= PRESENT, axis=0)
+    solver = fcls(found.spectra)
+    # A few pixels usually show that each endmember is mixed into others.
+    for values in (work.values[:UNUSUAL], work.values):
+        present = np.sum(solver.fit(values)[0] > refine.MOST_MIXED, axis=0)
+        if present.min() > 2:
+            return []
     return [
         (
             int(found.indices[k]),

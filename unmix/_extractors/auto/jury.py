@@ -9,7 +9,9 @@ from unmix._extractors.subspace import eigen, leading
 from unmix._kernels.angles import unit
 from unmix._pixels.sampling import lowest
 
-UNUSUAL, EVEN = 400, 800
+# The jury has this many unusual pixels, and twice as many others.
+UNUSUAL = 400
+# A pixel's scatter is measured against this many of the nearest in shape.
 NEIGHBOURS = 6
 # A neighbourhood holds at most this share of the pixels, so that a small table of spectra is not blurred.
 NEIGHBOURHOOD = 1 / 16
@@ -42,7 +44,7 @@ def drawn(work: WorkingSet, components: int) -> tuple[np.ndarray, np.ndarray]:
     ordinary = np.ones(len(leverage), bool)
     ordinary[unusual] = False
     rest = np.flatnonzero(ordinary[: work.sampled])
-    even = rest[lowest(work.indices[rest], EVEN)]
+    even = rest[lowest(work.indices[rest], 2 * UNUSUAL)]
     own = np.where(unusual < work.sampled, 1 / work.sampled, 1 / work.total)
     share = np.append(own, np.full(len(even), len(rest) / len(even) / work.sampled))
     return work.values[np.append(unusual, even)], share

@@ -16,6 +16,8 @@ from unmix._pixels.pixels import scan
 from unmix._pixels.sampling import lowest
 
 LEAST_BANDS, LEAST_PIXELS = 8, 100
+# How many principal components are taken to hold the signal, unless n calls for more.
+COMPONENTS = 12
 # How many pixels show what is usual, and how many are gathered in each direction.
 USUAL, EXTREMES = 1024, 64
 # A speck is this many times as far from its nearer neighbour as sound pixels are.

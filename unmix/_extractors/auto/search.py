@@ -12,15 +12,13 @@ from unmix._extractors.auto.black import are_dark, black_pixels
 from unmix._extractors.auto.choice import Choice, Chooser
 from unmix._extractors.auto.jury import drawn, jury_of
 from unmix._extractors.auto.noisy_bands import MOST_BANDS, noisy_bands
-from unmix._extractors.auto.screen import screened, without_specks
+from unmix._extractors.auto.screen import COMPONENTS, screened, without_specks
 from unmix._extractors.extraction import Found
 from unmix._extractors.refinement.refine import ROUNDS, by_abundance, by_distance, finished, is_linear
 from unmix._extractors.refinement.threaded import medians
 from unmix._extractors.refinement.working_set import WorkingSet
 from unmix._pixels import Pixels
 
-# The least number of principal components in which unusual pixels are sought.
-COMPONENTS = 12
 # Pooling leaves out pixels with less than this share of an endmember's light, which would draw it into
 # shadow. A dark endmember pools them all, since the darkest water is the purest.
 SHADE = 0.7

@@ -1,4 +1,7 @@
-"""Show how much each constant of `auto` matters on the real scenes: `python -m benchmarks.constants`."""
+"""Show how much each constant of `auto` matters on the real scenes: `python -m tests.auto.constants`.
+
+It changes private names, so it lives here: the benchmarks use the public interface alone.
+"""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -20,9 +23,8 @@ TRIED: list[tuple[ModuleType, str, float, float]] = [
     (faults, "BEYOND", 3, 6),
     (faults, "HARMLESS", 0.125, 0.5),
     (screen, "SPECK", 1.5, 3),
-    (search, "COMPONENTS", 8, 18),
+    (screen, "COMPONENTS", 8, 18),
     (jury, "UNUSUAL", 250, 600),
-    (jury, "EVEN", 500, 1200),
     (jury, "NEIGHBOURS", 4, 9),
     (jury, "NEIGHBOURHOOD", 1 / 24, 1 / 10),
     (choice, "CANDIDATES", 40, 96),
