@@ -115,3 +115,13 @@ def test_more_spectra_than_a_geotiff_has_bands_are_refused_before_any_scene_is_o
     (tmp_path / "scene.tif").write_text("This would be refused too.")
     with pytest.raises(unmix.UnmixError, match=r"library has 65,536 spectra.*abundances.tif.*--cover"):
         unmix.run(tmp_path / "scene.tif", tmp_path / "out", library=tmp_path / "many.sli")
+
+
+@pytest.mark.parametrize(
+    ("solver", "n", "bands"), [("fcls", 200, 8), ("nnls", 200, 8), ("scaled", 200, 5), ("sparse", 20, 4)]
+)
+def test_with_few_bands_the_chunks_do_not_choose_among_exact_fits(solver, n, bands):
+    library, pixels = alike(n, bands, pixels=300)
+    whole = unmix.abundances(pixels, library, solver).abundance.values
+    alone = [unmix.abundances(pixel[None], library, solver).abundance.values for pixel in pixels]
+    assert_allclose(np.hstack(alone), whole, atol=1e-6)

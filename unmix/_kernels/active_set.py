@@ -156,11 +156,12 @@ def _total(x: np.ndarray, k: int) -> float:
 
 
 @summing_kernel
-def solve_primal(gram: np.ndarray, products: np.ndarray, summed: bool) -> np.ndarray:
+def solve_primal(gram: np.ndarray, products: np.ndarray, summed: bool, rank: int) -> np.ndarray:
     """Solve for each row b of `products` by Lawson and Hanson's method.
 
     Where `summed`, a positive constant must have been added to all of `gram`. That changes no solution,
-    and makes the block of any affinely independent endmembers positive definite.
+    and makes the block of any affinely independent endmembers positive definite. `rank` is the dimension
+    of the endmembers' span. Once the free ones fill it the fit is exact, and only rounding could move it on.
     """
     count, n = products.shape
     result = np.empty((count, n))
@@ -184,6 +185,8 @@ def solve_primal(gram: np.ndarray, products: np.ndarray, summed: bool) -> np.nda
             free[0], a[nearest], k = nearest, 1.0, 1
             factor[0, 0] = np.sqrt(gram[nearest, nearest])
         for _ in range(30 * n):
+            if k == rank + summed:
+                break
             for i in range(n):
                 descent[i] = b[i]
             for t in range(k):

@@ -48,6 +48,6 @@ def _compile() -> None:
     one = np.ones(1, np.int64)
     solve_dual(np.eye(1), np.eye(1), True)
     project_by_band(chunk, runs, np.zeros(1), 0, np.eye(1), np.eye(1), np.zeros(1))
-    solve_primal(np.eye(1), np.eye(1), True)
+    solve_primal(np.eye(1), np.eye(1), True, 1)
     leaders(np.eye(1), one, one)
     project_by_pixel(chunk[0], runs, np.zeros(1), 0, np.eye(1), np.eye(1), np.zeros(1))

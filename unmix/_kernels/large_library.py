@@ -45,7 +45,7 @@ class LargeLibrary:
         return result
 
     def _settle(self, pixels: np.ndarray, out: np.ndarray) -> None:
-        start = solve_primal(self._core_gram, pixels @ self._core_corners.T, self._lift > 0)
+        start = solve_primal(self._core_gram, pixels @ self._core_corners.T, self._lift > 0, pixels.shape[1])
         out[:, self._core] = start
         # Each row lists a pixel's spectra, and has room for one more.
         members, counts = np.zeros((len(pixels), pixels.shape[1] + 2), np.int64), np.sum(start > 0, axis=1)

@@ -72,7 +72,7 @@ class Solver:
     def _by_primal(self, coordinates: np.ndarray) -> np.ndarray:
         if len(self._corners) > _MANY:
             return self._large.solve(coordinates)
-        return solve_primal(self._gram, coordinates @ self._corners.T, self.summed)
+        return solve_primal(self._gram, coordinates @ self._corners.T, self.summed, coordinates.shape[1])
 
     def squared_error(self, coordinates: np.ndarray, norms: np.ndarray, abundances: np.ndarray) -> np.ndarray:
         """Return each pixel's squared residual, given its squared distance from `origin`."""

@@ -25,6 +25,9 @@ _TIE_BREAK = 1e-9
 # Fractions that sum to 1 are found as free ones, in a space with one more band. If its squared height is this
 # many times the error, the two errors agree within the reciprocal.
 _HEIGHT = 1e3
+# A free brightness must win by this share of a price. With few bands both fits can be exact at the same
+# price, and rounding would choose another in each chunk.
+_MARGIN = 1e-3
 
 
 def sparse(endmembers: np.ndarray, *, most: int | None = None, penalty: float = 1.0) -> "_Sparse":
@@ -86,7 +89,7 @@ class _Sparse:
 
         fixed, free = (_squares(pixels - np.einsum("pk,pkb->pb", a, near)) for a in (shares, weights))
         extra = np.count_nonzero(weights, axis=1) + 1 - np.count_nonzero(shares, axis=1)
-        shaded = free + prices * extra < fixed
+        shaded = free + prices * (extra + _MARGIN) < fixed
         brightness = np.where(shaded, weights.sum(axis=1), 1.0)
         # A pixel that is best left black has no proportions, so it keeps those that sum to 1.
         lit = shaded & (brightness > 0)
