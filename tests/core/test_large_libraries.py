@@ -118,7 +118,7 @@ def test_more_spectra_than_a_geotiff_has_bands_are_refused_before_any_scene_is_o
 
 
 @pytest.mark.parametrize(
-    ("solver", "n", "bands"), [("fcls", 200, 8), ("nnls", 200, 8), ("scaled", 200, 5), ("sparse", 20, 4)]
+    ("solver", "n", "bands"), [("fcls", 800, 8), ("nnls", 200, 8), ("scaled", 200, 5), ("sparse", 20, 4)]
 )
 def test_with_few_bands_the_chunks_do_not_choose_among_exact_fits(solver, n, bands):
     library, pixels = alike(n, bands, pixels=300)
